@@ -1,0 +1,1 @@
+"""Risk-aware, quantile-optimal dynamic treatment regimes."""

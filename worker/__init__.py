@@ -1,0 +1,1 @@
+"""Runs jobs from the store, in local processes or under Celery."""
