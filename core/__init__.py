@@ -1,0 +1,1 @@
+"""Statistics and cohort reading, free of web, database and queue."""

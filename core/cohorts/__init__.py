@@ -1,0 +1,1 @@
+"""From a table and a study design to a cohort."""

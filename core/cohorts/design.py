@@ -1,0 +1,163 @@
+"""The study design: what each column of a table is."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from core.document import Document, Name, Number, Switch, Whole
+from core.tables.values import DecimalMark, label, label_key, name_key
+
+
+def _as_label(value: Any) -> Any:
+    return label(value) if isinstance(value, str | int | float) else value
+
+
+def _distinct_labels(mapping: dict[str, Any]) -> dict[str, Any]:
+    if len(set(map(label_key, mapping))) < len(mapping):
+        raise ValueError("Two keys are the same label once spacing and letter case are set aside. Keep one")
+    return mapping
+
+
+def _by_shape(value: Any) -> str:
+    return "<name>" if isinstance(value, str) else "<parts>"
+
+
+Label = Annotated[Name, BeforeValidator(_as_label, json_schema_input_type=Name | float | bool)]
+Probability = Annotated[Number, Field(ge=0, le=1)]
+ColumnName = Annotated[Name, Tag("<name>")]
+
+
+class Change(Document):
+    """An outcome measured as `after` minus `before`."""
+
+    before: Name
+    after: Name
+
+
+class CensoredTime(Document):
+    """A time that is censored where `event` is no."""
+
+    time: Name
+    event: Name
+
+
+class RiskScale(Document):
+    """How a side effect counts, and how its values are brought into [0, 1]."""
+
+    weight: Annotated[Number, Field(ge=0)] = 1
+    range: tuple[Number, Number] | None = None
+    below: Number | None = None
+    above: Number | None = None
+
+    @model_validator(mode="after")
+    def _one_scaling(self) -> Self:
+        if sum(scaling is not None for scaling in (self.range, self.below, self.above)) > 1:
+            raise ValueError("Give only one of `range`, `below` and `above`")
+        if self.range and self.range[0] >= self.range[1]:
+            raise ValueError("`range` must be [low, high], with low less than high")
+        return self
+
+
+class Condition(Document):
+    """Holds when the column is one of `in`, or is strictly `below` and `above` the numbers given."""
+
+    column: Name
+    among: Annotated[tuple[Label, ...], Field(min_length=1, max_length=1_000)] | None = Field(None, alias="in")
+    below: Number | None = None
+    above: Number | None = None
+
+    @model_validator(mode="after")
+    def _one_test(self) -> Self:
+        if (self.among is None) == (self.below is None and self.above is None):
+            raise ValueError("Give either `in`, or one or both of `below` and `above`")
+        if self.below is not None and self.above is not None and self.above >= self.below:
+            raise ValueError("No value is both above `above` and below `below`. Write two rules")
+        return self
+
+
+class Restriction(Document):
+    """Patients who meet `when` may have only these treatments."""
+
+    when: Condition
+    treatments: Annotated[tuple[Label, ...], Field(min_length=1)]
+
+
+class StageDesign(Document):
+    covariates: tuple[Name, ...] = ()
+    """What is newly known before this decision."""
+    treatment: Annotated[
+        ColumnName | Annotated[tuple[Name, ...], Field(min_length=1, max_length=8), Tag("<parts>")],
+        Discriminator(_by_shape),
+    ]
+    """A column, or columns whose labels are joined by ` + `."""
+    outcome: Annotated[ColumnName | Annotated[Change, Tag("<parts>")], Discriminator(_by_shape)] | None = None
+    risks: dict[Name, Name] = {}
+    """The column of each side effect, by the side effect's name."""
+    propensity: (
+        Annotated[
+            ColumnName | Annotated[dict[Name, Probability], AfterValidator(_distinct_labels), Tag("<parts>")],
+            Discriminator(_by_shape),
+        ]
+        | None
+    ) = None
+    """Known probabilities by label, or the column with the probability of the treatment received."""
+    allowed: Annotated[tuple[Restriction, ...], Field(max_length=50)] = ()
+
+    @property
+    def treatment_columns(self) -> tuple[str, ...]:
+        return (self.treatment,) if isinstance(self.treatment, str) else self.treatment
+
+    @property
+    def outcome_columns(self) -> tuple[str, ...]:
+        if isinstance(self.outcome, Change):
+            return (self.outcome.before, self.outcome.after)
+        return () if self.outcome is None else (self.outcome,)
+
+
+class Design(Document):
+    """Says what each column is. Columns that it does not name are neither used nor stored."""
+
+    id: Name | None = None
+    layout: Literal["wide", "long"] = "wide"
+    stage: Name | None = None
+    """Long layout: the column of numbers or dates that orders a patient's rows."""
+    horizon: Annotated[Whole, Field(ge=1, le=10_000)] | None = None
+    """Long layout: keep only the first so many stages."""
+    stages: Annotated[tuple[StageDesign, ...], Field(min_length=1)]
+    final_outcome: Annotated[ColumnName | Annotated[CensoredTime, Tag("<parts>")], Discriminator(_by_shape)] | None = (
+        None
+    )
+    higher_is_better: Switch = True
+    categorical: tuple[Name, ...] = ()
+    recode: dict[Name, Annotated[dict[str, Switch | Number | str | None], AfterValidator(_distinct_labels)]] = {}
+    risks: dict[Name, RiskScale] = {}
+    dropout: Name | None = None
+    decimal: DecimalMark | None = None
+    """The decimal mark, for files in which `1,234` would be ambiguous."""
+    date_order: Literal["day_first", "month_first"] | None = None
+    """For an ordering column in which `01/02/2024` would be ambiguous."""
+
+    def at(self, stage: int) -> StageDesign:
+        """The entry for a stage, counted from 1."""
+        return self.stages[0 if self.layout == "long" else stage - 1]
+
+    @property
+    def risk_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for stage in self.stages for name in stage.risks))
+
+    def risk_scale(self, name: str) -> RiskScale:
+        return self.risks.get(name, RiskScale())
+
+    def recoding(self, column: str) -> dict[str, bool | float | str | None]:
+        """The replacements for a column, by the label key of the value replaced."""
+        return {
+            label_key(old): new
+            for name, changes in self.recode.items()
+            if name_key(name) == name_key(column)
+            for old, new in changes.items()
+        }
+
+    @property
+    def sign(self) -> int:
+        """Outcomes are multiplied by this, so that more is always better inside a fit."""
+        return 1 if self.higher_is_better else -1

@@ -1,0 +1,94 @@
+"""Faults of a design that show without looking at a table."""
+
+from collections.abc import Callable, Iterator
+
+from core.cohorts.design import Design
+from core.cohorts.variables import Variable, planned_variables
+from core.errors import Fault, json_pointer, quote, refuse
+from core.limits import Limits
+
+
+def named_columns(design: Design) -> list[str]:
+    """The columns whose values are used."""
+    used = [column for variable in planned_variables(design, len(design.stages)) for column in variable.columns]
+    return list(dict.fromkeys([*filter(None, (design.id, design.stage)), *used]))
+
+
+def check_design(design: Design, limits: Limits) -> None:
+    limits.check("max_stages", len(design.stages), "stages", "Merge or leave out stages")
+    named = sum(len(stage.covariates) + len(stage.risks) for stage in design.stages)
+    named = max(named, len(design.categorical), len(design.recode), len(design.risks))
+    limits.check("max_columns", named, "columns in the design", "Name fewer")
+    refuse([*_layout_faults(design), *_outcome_faults(design)])
+
+
+def check_roles(design: Design, identify: Callable[[str], object]) -> None:
+    """Refuse a column that plays two roles which exclude each other. `identify` tells which names are one column."""
+    variables = planned_variables(design, len(design.stages))
+    faults = []
+    results: dict[object, Variable] = {}
+    for variable in variables:
+        for column in _result_columns(variable):
+            first = results.setdefault(identify(column), variable)
+            # One measurement may be both outcome and risk, but counting it at two stages would double it.
+            twice = first.role == variable.role or {first.role, variable.role} == {"outcome", "final_outcome"}
+            if first is not variable and (twice or "treatment" in (first.role, variable.role)):
+                detail = f"It is both {_describe(first)} and {_describe(variable)}. Give each its own column."
+                faults.append(Fault(detail, column))
+    for variable in variables:
+        for column in _earlier_columns(variable):
+            later = results.get(identify(column))
+            if later and (later.stage >= variable.stage):
+                detail = (
+                    f"It is used before the decision at stage {variable.stage} (as {_use(variable)}), but is "
+                    f"{_describe(later)}, which is not known by then. Remove it there."
+                )
+                faults.append(Fault(detail, column))
+        if design.id and identify(design.id) in map(identify, variable.columns):
+            faults.append(Fault(f"It is both the id and {_describe(variable)}. Use it only as the id.", design.id))
+    refuse(faults)
+
+
+def _result_columns(variable: Variable) -> tuple[str, ...]:
+    if variable.role in ("covariate", "condition", "propensity"):
+        return ()
+    return variable.columns[-1:] if variable.role == "outcome" else variable.columns
+
+
+def _earlier_columns(variable: Variable) -> tuple[str, ...]:
+    if variable.role in ("covariate", "condition"):
+        return variable.columns
+    return variable.columns[:-1] if variable.role == "outcome" else ()
+
+
+def _use(variable: Variable) -> str:
+    return {"covariate": "a covariate", "condition": "a condition of `allowed`"}.get(variable.role, "`before`")
+
+
+def _describe(variable: Variable) -> str:
+    whole_course = {"final_outcome": "the final outcome", "event": "the event", "dropout": "the drop-out marker"}
+    article = "a" if variable.role in ("risk", "covariate", "condition") else "the"
+    return whole_course.get(variable.role, f"{article} {variable.role} of stage {variable.stage}")
+
+
+def _layout_faults(design: Design) -> Iterator[Fault]:
+    if design.layout == "wide":
+        for field in ("stage", "horizon"):
+            if getattr(design, field) is not None:
+                yield Fault(f'`{field}` needs `"layout": "long"`. Set that, or remove it.', pointer=f"/{field}")
+        return
+    for field, meaning in (("id", "names the patient"), ("stage", "orders a patient's rows")):
+        if getattr(design, field) is None:
+            yield Fault(f"The long layout needs `{field}`. Give the column that {meaning}.", pointer=f"/{field}")
+    if len(design.stages) > 1:
+        yield Fault("In the long layout one entry serves for all stages. Remove the others.", pointer="/stages")
+
+
+def _outcome_faults(design: Design) -> Iterator[Fault]:
+    if design.final_outcome is None and all(stage.outcome is None for stage in design.stages):
+        yield Fault("The design has no outcome. Give a stage an `outcome`, or set `final_outcome`.", pointer="/stages")
+    for name in design.risks.keys() - set(design.risk_names):
+        detail = f"No stage has a risk called {quote(name)}. Add it to a stage's `risks`, or remove it here."
+        yield Fault(detail, pointer=json_pointer("risks", name))
+    if design.risk_names and not any(design.risk_scale(name).weight for name in design.risk_names):
+        yield Fault("Every risk has weight 0. Give at least one a positive weight.", pointer="/risks")

@@ -1,0 +1,1 @@
+"""What a regime is worth, judged on patients it was not fitted to."""

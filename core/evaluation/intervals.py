@@ -1,0 +1,81 @@
+"""Estimates and 95% intervals from patients' scores. Here more is always better, and unbounded ends are infinite."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from core.arrays import Floats
+from core.evaluation.scores import Grid, Scores
+from core.fitting.quantiles import position_of_quantile, survival_curve
+
+Z = 1.959964
+
+
+@dataclass(frozen=True)
+class Interval:
+    estimate: float
+    lower: float
+    upper: float
+    influence: Floats
+
+
+def mean_interval(scores: Scores) -> Interval:
+    estimate, influence = scores.mean()
+    reach = _critical(influence) * float(np.linalg.norm(influence))
+    return Interval(estimate, estimate - reach, estimate + reach, influence)
+
+
+def _critical(influence: Floats) -> float:
+    """Student's quantile, to two terms, with Satterthwaite's degrees of freedom: few patients may carry the error."""
+    squares = (influence / max(float(np.abs(influence).max()), 1e-300)) ** 2
+    freedom = max(3 * float(squares.sum()) ** 2 / max(float(squares @ squares), 1e-300), 3.0)
+    return Z + 2.372 / freedom + 2.823 / freedom**2
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The estimated chance of exceeding each outcome."""
+
+    scores: Scores
+    grid: Grid
+
+    @cached_property
+    def steps(self) -> tuple[Floats, Floats]:
+        scores = self.scores
+        counted = scores.mass > 0
+        outcomes, above = survival_curve(scores.total[counted], scores.follows[counted])
+        if scores.survival_terms.size:
+            above = above + np.interp(outcomes, self.grid.points, scores.survival_terms.sum(axis=0, dtype=float))
+        return outcomes, above / scores.mass.sum()
+
+    def quantile(self, tau: float) -> Interval:
+        """Woodruff's interval: the outcomes whose survival cannot be told from `1 - tau`."""
+        outcomes, survival = self.steps
+        estimate = float(outcomes[position_of_quantile(survival, tau)])
+        near = int(np.abs(self.grid.points - estimate).argmin())
+        # At a tie the quantile hangs on the chances both just below it and at it, so the larger error counts.
+        influences = [self.scores.survival(self.grid, at)[1] for at in {max(near - 1, 0), near}]
+        influence = max(influences, key=lambda values: float(values @ values))
+        reach = _critical(influence) * float(np.linalg.norm(influence))
+        reach = reach or Z * math.sqrt(tau * (1 - tau) / max(self.scores.effective_patients, 1))
+        lower = outcomes[position_of_quantile(survival, tau - reach)] if tau > reach else -math.inf
+        upper = outcomes[position_of_quantile(survival, tau + reach)] if tau + reach < 1 else math.inf
+        return Interval(estimate, float(lower), float(upper), influence)
+
+
+def difference(first: Interval, second: Interval) -> Interval:
+    """By recovering variances from the two intervals (MOVER), which keeps their asymmetry and respects ties."""
+    norms = float(np.linalg.norm(first.influence) * np.linalg.norm(second.influence))
+    correlation = float(first.influence @ second.influence) / norms if norms else 0.0
+
+    def reach(one: float, other: float) -> float:
+        if math.isinf(one) or math.isinf(other):
+            return math.inf
+        return math.sqrt(max(one**2 + other**2 - 2 * correlation * one * other, 0))
+
+    gain = first.estimate - second.estimate
+    down = reach(first.estimate - first.lower, second.upper - second.estimate)
+    up = reach(first.upper - first.estimate, second.estimate - second.lower)
+    return Interval(gain, gain - down, gain + up, first.influence - second.influence)

@@ -1,0 +1,1 @@
+"""The estimator of Lei and Qu: smoothed inverse probability weighting."""

@@ -1,0 +1,1 @@
+"""The stored regime, and the recommendations it gives."""

@@ -1,0 +1,130 @@
+"""Reads the patients of a prediction request, by the rules that read the cohort."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+from core.cohorts.design import Design
+from core.cohorts.variables import JOINER, Variable
+from core.document import LARGEST_NUMBER
+from core.errors import Fault, InputError, quote, quote_all
+from core.regimes.encoding import UNSEEN
+from core.tables.dates import read_dates
+from core.tables.values import (
+    ANSWERS,
+    MISSING_MARKS,
+    NotANumberError,
+    bounded,
+    label,
+    label_key,
+    name_key,
+    parse_number,
+    tidy,
+)
+
+Row: TypeAlias = Mapping[str, Any]
+Reader: TypeAlias = Callable[[Row], float]
+
+ABSENT: Any = object()
+_ANSWER_CODES = {"yes": "1", "no": "0", "1": "yes", "0": "no"}
+
+
+def cell(row: Row, column: str) -> Any:
+    """The row's value for a column, whatever its spacing and letter case, or `ABSENT`."""
+    if column in row:
+        return row[column]
+    wanted = name_key(column)
+    found = [value for name, value in row.items() if name_key(name) == wanted]
+    if len(found) > 1:
+        raise InputError(Fault("Two fields differ only in spacing or letter case. Send one.", column))
+    return found[0] if found else ABSENT
+
+
+def visits(patient: Row, design: Design) -> Sequence[Row]:
+    """A long-layout patient's rows in order: by the ordering column if they carry it, or else as sent."""
+    rows = patient.get("visits")
+    if not isinstance(rows, list) or not rows or not all(isinstance(row, dict) for row in rows):
+        shape = '{"id": ..., "visits": [row, ...]}'
+        raise InputError(Fault(f"This regime was fitted on the long layout. Send each patient as {shape}.", "visits"))
+    column = design.stage or ""
+    marks = [cell(row, column) for row in rows]
+    if len(rows) > 1 and any(mark is not ABSENT for mark in marks):
+        texts = [label(_recoded(row, column, {})) for row in rows]
+        times = read_dates(texts, design.date_order, lambda _, why: Fault(why, column))
+        times = times or list(map(_number_reader(column, design, flag=False), rows))
+        if any(map(math.isnan, times)) or len(set(times)) < len(times):
+            raise InputError(Fault("The visits cannot be ordered. Give each a different value.", column))
+        rows = [row for _, row in sorted(zip(times, rows, strict=True), key=lambda pair: pair[0])]
+    shared = {name: value for name, value in patient.items() if name != "visits"}
+    return [shared | row for row in rows]
+
+
+def reader_for(variable: Variable, design: Design) -> Reader:
+    """A function from a row to the variable's value. It raises `InputError` for a value that it cannot read."""
+    if variable.kind == "category":
+        return _label_reader(variable, design)
+    if len(variable.columns) == 2:
+        before, after = (_number_reader(column, design, flag=False) for column in variable.columns)
+        return lambda row: after(row) - before(row)
+    return _number_reader(variable.columns[0], design, flag=variable.kind == "flag")
+
+
+def _recoded(row: Row, column: str, recoding: Mapping[str, Any]) -> Any:
+    value = cell(row, column)
+    if value is ABSENT:
+        raise InputError(Fault("The field is absent. Check its spelling, or send null if it is unknown.", column))
+    if value is not None and not isinstance(value, str | int | float):
+        raise InputError(Fault("The value is a list or an object. Send a number, a text or null.", column))
+    return recoding.get(label_key(value), value) if recoding else value
+
+
+def _number_reader(column: str, design: Design, flag: bool) -> Reader:
+    recoding = design.recoding(column)
+
+    def read(row: Row) -> float:
+        value = row.get(column, ABSENT)
+        if not recoding and type(value) in (float, int) and -LARGEST_NUMBER <= value <= LARGEST_NUMBER:
+            return value  # type: ignore[no-any-return]
+        value = _recoded(row, column, recoding)
+        try:
+            if value is None:
+                return math.nan
+            if isinstance(value, int | float) and not isinstance(value, bool):
+                return bounded(value)
+            text = tidy(str(value)).casefold()
+            if text not in ANSWERS:
+                return parse_number(value, design.decimal)
+            if flag:
+                return ANSWERS[text]
+            raise NotANumberError(f"{quote(text)} is a yes or no, where a number is needed. Send the number.")
+        except NotANumberError as error:
+            raise InputError(Fault(str(error), column)) from None
+
+    return read
+
+
+def _label_reader(variable: Variable, design: Design) -> Reader:
+    recodings = [(column, design.recoding(column)) for column in variable.columns]
+    codes = {label_key(level): float(code) for code, level in enumerate(variable.levels) if level}
+    aliases = {label_key(alias): codes.get(label_key(level), UNSEEN) for alias, level in variable.aliases.items()}
+    codes = {_ANSWER_CODES[key]: code for key, code in codes.items() if key in _ANSWER_CODES} | aliases | codes
+    first = variable.columns[0]
+    as_spelt = {level: codes[label_key(level)] for level in variable.levels if level}
+    plain = len(recodings) == 1 and not recodings[0][1]
+
+    def read(row: Row) -> float:
+        value = row.get(first)
+        if plain and type(value) is str and value in as_spelt:
+            return as_spelt[value]
+        parts = [label(_recoded(row, column, recoding)) for column, recoding in recodings]
+        key = label_key(JOINER.join(parts))
+        if key in codes:
+            return codes[key]
+        if all(not part or part.casefold() in MISSING_MARKS for part in parts):
+            return math.nan
+        if variable.role == "treatment":
+            detail = f"{quote(JOINER.join(parts))} is not a known treatment. Send one of {quote_all(variable.levels)}."
+            raise InputError(Fault(detail, first))
+        return UNSEEN
+
+    return read

@@ -1,0 +1,98 @@
+"""What is reported about a regime. Everything here is an aggregate, in the user's units and sign."""
+
+from typing import Literal
+
+from core.document import Document, Notice
+
+
+class Estimate(Document):
+    """With its 95% interval. A null is a figure that the data cannot give, and a warning says why."""
+
+    estimate: float | None
+    lower: float | None
+    upper: float | None
+
+
+class Outcomes(Document):
+    """How patients fare under one way of treating them."""
+
+    quantile: Estimate
+    """The efficacy quantile at tau."""
+    utility_quantile: Estimate | None = None
+    mean: Estimate
+    restricted_mean: Estimate | None = None
+    """With censored times: the mean with each time cut at `follow_up`."""
+    risks: dict[str, Estimate] = {}
+
+
+class Comparison(Outcomes):
+    gain: Estimate
+    """The quantile's improvement on observed care. Positive is better, whichever way the outcome runs."""
+    mean_gain: Estimate
+    """Likewise for the mean, or for the restricted mean."""
+    effective_sample_size: float
+    """Of the weighted patients who were treated this way."""
+
+
+class FixedSequence(Comparison):
+    treatments: tuple[str, ...]
+
+
+class Distribution(Document):
+    """The estimated share of patients who do no better than each outcome."""
+
+    outcomes: tuple[float, ...]
+    regime: tuple[float, ...]
+    observed: tuple[float, ...]
+
+
+class Sensitivity(Document):
+    """The factor by which unmeasured confounding would have to shift the odds of a treatment, at each stage."""
+
+    erases_estimate: float
+    """1 if no gain is estimated."""
+    erases_interval: float
+    """To bring the gain's lower bound to zero; 1 if it is there already."""
+    message: str
+
+
+class Value(Comparison):
+    tau: float
+    estimator: Literal["augmented", "ipw"]
+    n_patients: int
+    follow_up: float | None = None
+    observed: Outcomes
+    sequences: tuple[FixedSequence, ...] = ()
+    distribution: Distribution
+    sensitivity: Sensitivity | None = None
+    warnings: tuple[Notice, ...] = ()
+
+
+class LimitCheck(Document):
+    risk: str
+    limit: float
+    estimate: float | None
+    upper: float | None
+    """One-sided. The bounds of all limited risks hold together at the confidence asked for."""
+    met: bool
+    lowest: float | None = None
+    """The estimated burden of the safest regime found."""
+
+
+class Contribution(Document):
+    """How much a variable moves the scores. It describes the rule, and is no causal effect."""
+
+    variable: str
+    centred: float
+    """The mean length of the change in the score vector when the variable is set to its mean."""
+    share: float
+    """`centred`, as a share of the stage's total."""
+    paper: dict[str, float]
+    """By feature: the norm of its coefficients times its mean absolute value. Linear kernel only."""
+
+
+class Provenance(Document):
+    cohort_hash: str
+    n_patients: int
+    seed: int
+    software_version: str

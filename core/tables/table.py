@@ -1,0 +1,104 @@
+"""A table of text. Nothing is given a type until a study design says what it is."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from core.arrays import Integers
+from core.document import Notice
+from core.errors import Fault, InputError, quote, quote_all
+from core.tables.values import MISSING_MARKS, PLAIN_NUMBER, THOUSANDS_OR_DECIMAL, name_key, tidy
+
+_SAMPLE_ROWS = 2_000
+
+
+@dataclass(frozen=True)
+class Table:
+    """`cells` has one trimmed text column per header, with "" for a blank. Headers may repeat.
+
+    `row_numbers` says where each row is in the user's file, counting as a spreadsheet does.
+    `value_labels` holds what a statistics package calls each code of a column, by the column's position.
+    """
+
+    headers: tuple[str, ...]
+    cells: tuple[pl.Series, ...]
+    row_numbers: Integers
+    header_row: int | None = None
+    notices: tuple[Notice, ...] = ()
+    value_labels: Mapping[int, Mapping[str, str]] | None = None
+    typed_numbers: frozenset[int] = frozenset()
+
+    @classmethod
+    def from_columns(cls, columns: Mapping[str, Iterable[Any]]) -> "Table":
+        cells = tuple(as_text(pl.Series(values, strict=False)) for values in columns.values())
+        return cls(tuple(map(tidy, columns)), cells, np.arange(1, len(cells[0]) + 1))
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def position(self, name: str) -> int:
+        """Find a column by its exact name, or else regardless of letter case."""
+        alike = self._positions.get(name_key(name), [])
+        found = [index for index in alike if self.headers[index] == tidy(name)] or alike
+        if len(found) == 1:
+            return found[0]
+        if found:
+            places = " and ".join(str(index + 1) for index in found[:5])
+            detail = f"This header is a duplicate: it stands over columns {places}. Rename or remove all but one."
+            raise InputError(Fault(detail, name, self.header_row))
+        close = get_close_matches(name_key(name), self._positions, n=1)
+        hint = (
+            f"Did you mean {quote(self.headers[self._positions[close[0]][0]])}?"
+            if close
+            else f"The file has {quote_all(self.headers)}."
+        )
+        raise InputError(Fault(f"The file has no such column. {hint} Correct the design or the header.", name))
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for index, header in enumerate(self.headers):
+            positions.setdefault(name_key(header), []).append(index)
+        return positions
+
+    @cached_property
+    def uses_decimal_commas(self) -> bool:
+        return any(shows_decimal_comma(cells.head(_SAMPLE_ROWS)) for cells in self.cells)
+
+    @cached_property
+    def missing_marks(self) -> frozenset[str]:
+        """The marks, such as `NA`, that this file puts in number columns, and so means as missing everywhere."""
+        marks: set[str] = set()
+        for cells in self.cells:
+            words = cells.filter(~is_number_like(cells) & (cells != ""))
+            distinct = {word.casefold() for word in words.unique().head(len(MISSING_MARKS) + 1)}
+            if distinct <= MISSING_MARKS and len(words) < (cells != "").sum():
+                marks |= distinct
+        return frozenset(marks)
+
+
+def is_number_like(cells: pl.Series) -> pl.Series:
+    return cells.str.contains("|".join(PLAIN_NUMBER.values()))
+
+
+def shows_decimal_comma(cells: pl.Series) -> bool:
+    """True if some cell, such as `1,5`, can only be read with a decimal comma."""
+    commas = cells.filter(cells.str.contains(",", literal=True))
+    certain = commas.str.contains(PLAIN_NUMBER[","]) & ~commas.str.contains(THOUSANDS_OR_DECIMAL[","])
+    return bool(certain.any())
+
+
+def as_text(values: pl.Series) -> pl.Series:
+    """Typed values as the text that a CSV file would hold."""
+    if values.dtype.is_float():
+        return values.fill_nan(None).cast(pl.String).str.strip_suffix(".0").fill_null("")
+    return values.cast(pl.String).str.strip_chars().fill_null("")
+
+
+def take(cells: pl.Series, rows: Sequence[int] | Integers) -> pl.Series:
+    return cells.gather(np.asarray(rows))
