@@ -1,0 +1,112 @@
+"""Attempts at jobs. Each claim gets a new number, and only the holder of the current number may write."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, func, select, update
+
+from core.document import count
+from core.regimes.regime import Regime
+from store import regimes
+from store.clock import DatabaseSeconds, now
+from store.jobs import Kind
+from store.tables import jobs
+
+_queued = jobs.c.status == "queued"
+_running = jobs.c.status == "running"
+_BACK_IN_QUEUE = {"status": "queued", "progress": 0, "worker": None, "published_seconds": None, "started_at": None}
+
+
+@dataclass(frozen=True)
+class Attempt:
+    job_id: str
+    number: int
+    kind: Kind
+    cohort_id: str
+    settings: str
+
+
+def oldest_queued(connection: Connection) -> str | None:
+    job_id: str | None = connection.scalar(select(jobs.c.id).where(_queued).order_by(jobs.c.id).limit(1))
+    return job_id
+
+
+def claim(connection: Connection, job_id: str, worker: str) -> Attempt | None:
+    """`None` if the job is not waiting: it was claimed, cancelled or deleted first."""
+    statement = (
+        update(jobs)
+        .where(jobs.c.id == job_id, _queued)
+        .values(status="running", attempt=jobs.c.attempt + 1, worker=worker)
+        .values(started_at=now(), heartbeat_seconds=DatabaseSeconds())
+        .returning(jobs.c.id, jobs.c.attempt, jobs.c.kind, jobs.c.cohort_id, jobs.c.settings)
+    )
+    row = connection.execute(statement).first()
+    return Attempt(*row) if row else None
+
+
+def beat(connection: Connection, attempt: Attempt, progress: float) -> bool:
+    """Like `succeed` and `fail`, this writes nothing and returns false once the attempt is not the current one."""
+    return _write(connection, attempt, progress=progress, heartbeat_seconds=DatabaseSeconds())
+
+
+def succeed(connection: Connection, attempt: Attempt, regime: Regime) -> bool:
+    if not _write(connection, attempt, status="succeeded", progress=1, finished_at=now()):
+        return False
+    regime_id = regimes.add(connection, regime, attempt.cohort_id, attempt.job_id)["id"]
+    connection.execute(update(jobs).filter_by(id=attempt.job_id).values(regime_id=regime_id))
+    return True
+
+
+def fail(connection: Connection, attempt: Attempt, reason: str) -> bool:
+    return _write(connection, attempt, status="failed", error=reason.replace("\0", ""), finished_at=now())
+
+
+def _write(connection: Connection, attempt: Attempt, **values: Any) -> bool:
+    current = update(jobs).where(jobs.c.id == attempt.job_id, jobs.c.attempt == attempt.number, _running)
+    return connection.execute(current.values(**values)).rowcount == 1
+
+
+def hand_back(connection: Connection, worker: str) -> None:
+    """Queue again the job of a worker that is stopping in good order. This does not count against the job."""
+    connection.execute(update(jobs).where(_running, jobs.c.worker == worker).values(_BACK_IN_QUEUE))
+
+
+def recover_from(connection: Connection, worker: str, max_attempts: int) -> list[str]:
+    """Queue again, or fail, the job of a worker known to be dead. Returns the ids of the jobs affected."""
+    return _recover(connection, jobs.c.worker == worker, max_attempts)
+
+
+def recover_stalled(connection: Connection, stall_seconds: float, max_attempts: int) -> list[str]:
+    return _recover(connection, jobs.c.heartbeat_seconds < DatabaseSeconds() - stall_seconds, max_attempts)
+
+
+def _recover(connection: Connection, lost: ColumnElement[bool], max_attempts: int) -> list[str]:
+    reason = (
+        f"The worker died or stopped answering in {count(max_attempts, 'attempt')} at this job. "
+        "It may have run out of memory: give it more, or fit a smaller cohort."
+    )
+    losing = update(jobs).where(_running, lost).values(lost_attempts=jobs.c.lost_attempts + 1).returning(jobs.c.id)
+    is_last = jobs.c.lost_attempts + 1 >= max_attempts
+    return [
+        *connection.scalars(losing.where(is_last).values(status="failed", error=reason, finished_at=now())),
+        *connection.scalars(losing.where(~is_last).values(_BACK_IN_QUEUE)),
+    ]
+
+
+def unpublished(connection: Connection) -> Sequence[tuple[str, int]]:
+    """The id and attempt number of each waiting job that the broker has not been told of."""
+    query = select(jobs.c.id, jobs.c.attempt).where(_queued, jobs.c.published_seconds.is_(None)).order_by(jobs.c.id)
+    return [(job_id, number) for job_id, number in connection.execute(query)]
+
+
+def mark_published(connection: Connection, job_id: str, number: int) -> None:
+    same_wait = update(jobs).where(jobs.c.id == job_id, jobs.c.attempt == number, _queued)
+    connection.execute(same_wait.values(published_seconds=DatabaseSeconds()))
+
+
+def unpublish_lost(connection: Connection, messages_held: int, patience_seconds: float) -> None:
+    """If the broker holds fewer messages than there are jobs overdue, it lost some: have them all sent again."""
+    overdue = (_queued, jobs.c.published_seconds < DatabaseSeconds() - patience_seconds)
+    if connection.execute(select(func.count()).where(*overdue)).scalar_one() > messages_held:
+        connection.execute(update(jobs).where(*overdue).values(published_seconds=None))

@@ -1,0 +1,45 @@
+"""Jobs as their submitter sees them. `store.attempts` is the workers' side."""
+
+from typing import Literal, TypeAlias
+
+from sqlalchemy import Connection, update
+
+from core.document import Document
+from store import tables
+from store.clock import now
+from store.errors import ConflictError
+from store.resources import Record, Resource
+
+Kind: TypeAlias = Literal["fit"]
+Status: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+_jobs = Resource(tables.jobs, "job")
+get = _jobs.get
+page = _jobs.page
+
+
+def add(connection: Connection, kind: Kind, cohort_id: str, settings: Document) -> Record:
+    """The caller holds a share lock on the cohort, so that it cannot be deleted meanwhile."""
+    unstarted = {"status": "queued", "progress": 0, "attempt": 0, "lost_attempts": 0}
+    return _jobs.add(connection, kind=kind, cohort_id=cohort_id, settings=settings.model_dump_json(), **unstarted)
+
+
+def is_active(job: Record) -> bool:
+    return job["status"] in tables.ACTIVE_STATUSES
+
+
+def cancel(connection: Connection, job_id: str) -> Record:
+    """The status is the flag: a worker stops when its next heartbeat finds that the job is no longer running."""
+    job = get(connection, job_id, lock="update")
+    if is_active(job):
+        connection.execute(update(tables.jobs).filter_by(id=job_id).values(status="cancelled", finished_at=now()))
+    elif job["status"] != "cancelled":
+        raise ConflictError(f"This job has already {job['status']}, so there is nothing to cancel.")
+    return get(connection, job_id)
+
+
+def remove(connection: Connection, job_id: str) -> None:
+    job = get(connection, job_id, lock="update")
+    if is_active(job):
+        raise ConflictError(f"This job is {job['status']}. Cancel it or wait for it, then delete again.")
+    _jobs.remove(connection, job_id)

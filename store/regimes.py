@@ -1,0 +1,30 @@
+"""Stored regimes. They can be deleted, but never changed."""
+
+from sqlalchemy import Connection
+
+from core.regimes.regime import Regime
+from store import tables
+from store.resources import Record, Resource
+
+# Kept apart as well, so that a list need not read every coefficient.
+OVERVIEW_FIELDS = ("settings", "constraints", "value", "warnings")
+
+_regimes = Resource(tables.regimes, "regime", bulky=["document"])
+get = _regimes.get
+page = _regimes.page
+remove = _regimes.remove
+
+
+def add(connection: Connection, regime: Regime, cohort_id: str, job_id: str) -> Record:
+    overview = regime.model_dump_json(include=set(OVERVIEW_FIELDS))
+    document = regime.model_dump_json()
+    return _regimes.add(connection, cohort_id=cohort_id, job_id=job_id, overview=overview, document=document)
+
+
+def check_exists(connection: Connection, regime_id: str) -> None:
+    _regimes.get_column(connection, regime_id, "id")
+
+
+def document(connection: Connection, regime_id: str) -> str:
+    """The regime as JSON text."""
+    return str(_regimes.get_column(connection, regime_id, "document"))
