@@ -1,0 +1,41 @@
+"""The Celery worker."""
+
+import logging
+import os
+import socket
+from functools import cache
+
+from celery import signals
+
+from store.errors import UnavailableError
+from worker.celery_runner import TASK, create_celery
+from worker.logs import configure_logging
+from worker.run import run_job
+from worker.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+
+def work(settings: Settings) -> int:
+    """Run jobs until told to stop, and return the exit status."""
+    celery = create_celery(settings)
+    # Opened on first use, which is after the fork: processes must not share a connection.
+    database = cache(settings.open_database)
+
+    def run(job_id: str) -> None:
+        # Celery would log an exception's message, which may quote patient values.
+        try:
+            run_job(database(), job_id, f"{socket.gethostname()}:{os.getpid()}")
+        except UnavailableError as error:
+            logger.warning("Job %s will be restarted. %s", job_id, error)
+        except Exception:
+            logger.exception("Job %s could not be run", job_id)
+
+    celery.task(run, name=TASK)
+    signals.setup_logging.connect(lambda **_: configure_logging(), weak=False)
+    signals.worker_ready.connect(lambda **_: logger.info("Ready to run %d jobs at once", settings.workers), weak=False)
+    worker = celery.Worker(
+        concurrency=settings.workers, quiet=True, without_gossip=True, without_mingle=True, without_heartbeat=True
+    )
+    worker.start()
+    return int(worker.exitcode or 0)

@@ -1,0 +1,49 @@
+"""Keeps an attempt alive in the database, and learns when it should stop."""
+
+import logging
+import threading
+from typing import Self
+
+from store import attempts
+from store.database import Database
+from store.errors import UnavailableError
+
+BEAT_SECONDS = 0.5
+
+logger = logging.getLogger(__name__)
+
+
+class Superseded(BaseException):
+    """The job was cancelled or given to another worker. Not an `Exception`, so that no fit can swallow it."""
+
+
+class Heartbeat:
+    """Beats from a thread, so that a long step does not look like a stall and a fit never waits on the database."""
+
+    def __init__(self, database: Database, attempt: attempts.Attempt) -> None:
+        self._database, self._attempt = database, attempt
+        self._progress = 0.0
+        self._current = True
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._keep_beating, name="heartbeat", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        self._thread.join()
+
+    def report(self, fraction: float) -> None:
+        if not self._current:
+            raise Superseded
+        self._progress = min(max(self._progress, float(fraction)), 1.0)
+
+    def _keep_beating(self) -> None:
+        while self._current and not self._done.wait(BEAT_SECONDS):
+            try:
+                with self._database.write() as connection:
+                    self._current = attempts.beat(connection, self._attempt, self._progress)
+            except UnavailableError:
+                logger.warning("Job %s missed a heartbeat: the database cannot be used", self._attempt.job_id)

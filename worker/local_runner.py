@@ -1,0 +1,104 @@
+"""Runs jobs in child processes of the API, for a service without a broker."""
+
+import logging
+import os
+import secrets
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+
+from store import attempts
+from store.database import Database
+from store.errors import UnavailableError
+from worker.runner import Runner
+from worker.settings import Settings
+
+_RESPAWN_SECONDS = 1
+_EXIT_SECONDS = 5
+
+logger = logging.getLogger(__name__)
+
+
+class LocalRunner(Runner):
+    """A child reads its settings from standard input, then takes each byte there as a sign to look for jobs."""
+
+    def __init__(self, database: Database, settings: Settings) -> None:
+        super().__init__(database, settings)
+        self._children: set[subprocess.Popen[bytes]] = set()
+        self._children_lock = threading.Lock()
+        self._supervisors = [
+            threading.Thread(target=self._supervise, name="supervisor", daemon=True) for _ in range(settings.workers)
+        ]
+
+    def start(self) -> None:
+        for supervisor in self._supervisors:
+            supervisor.start()
+        super().start()
+
+    def stop(self) -> None:
+        super().stop()
+        with self._children_lock:
+            children = list(self._children)
+            for child in children:
+                if child.stdin:
+                    child.stdin.close()
+        for child in children:
+            try:
+                child.wait(_EXIT_SECONDS)
+            except subprocess.TimeoutExpired:
+                child.kill()
+        for supervisor in self._supervisors:
+            supervisor.join()
+
+    def check(self) -> None:
+        with self._children_lock:
+            if not self._children:
+                raise UnavailableError("No worker process is running. Try again shortly, or see the service's log.")
+
+    def _announce(self) -> None:
+        with self._children_lock:
+            for child in self._children:
+                _tell(child, b"\n")
+
+    def _supervise(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                self._run_child()
+            except (OSError, UnavailableError):
+                logger.exception("A worker process could not be started or recovered from")
+            self._stopping.wait(_RESPAWN_SECONDS)
+
+    def _run_child(self) -> None:
+        # The random part keeps the name unique when a process id is used again.
+        prefix = f"{socket.gethostname()}:{secrets.token_hex(4)}"
+        # -P keeps the working directory off the path, where a user's `app.py` or `core/` would hide ours.
+        command = [sys.executable, "-P", "-m", "worker.local_process", prefix]
+        with self._children_lock:
+            if self._stopping.is_set():
+                return
+            # In a group of its own, Ctrl-C reaches only the parent, which then stops it in good order.
+            child = subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, process_group=0)
+            _tell(child, self._settings.model_dump_json().encode() + b"\n")
+            self._children.add(child)
+        with child:
+            status = child.wait()
+            with self._children_lock:
+                self._children.remove(child)
+        name = f"{prefix}:{child.pid}"
+        with self._database.write() as connection:
+            if self._stopping.is_set():
+                attempts.hand_back(connection, name)
+                return
+            lost = attempts.recover_from(connection, name, self._settings.max_attempts)
+        logger.warning("Worker process %d ended with status %d, running %s", child.pid, status, lost or "no job")
+        self.wake()
+
+
+def _tell(child: "subprocess.Popen[bytes]", message: bytes) -> None:
+    """Never blocks. A child that is dead, or has unread signs already, needs no other."""
+    if child.stdin and not child.stdin.closed:
+        os.set_blocking(child.stdin.fileno(), False)
+        with suppress(BrokenPipeError):
+            child.stdin.write(message)

@@ -1,0 +1,66 @@
+"""The one job function, which local processes and Celery both call."""
+
+import logging
+from collections.abc import Callable
+
+from core.errors import InputError
+from core.fitting.fit import fit_regime
+from core.fitting.settings import FitSettings
+from store import attempts, cohorts
+from store.attempts import Attempt
+from store.database import Database
+from store.errors import UnavailableError
+from store.jobs import Kind
+from worker.heartbeat import Heartbeat, Superseded
+
+logger = logging.getLogger(__name__)
+
+
+def run_job(database: Database, job_id: str, worker: str) -> None:
+    """Safe to call twice for one job. Only `UnavailableError` escapes, and the sweeper then restarts the job."""
+    with database.write() as connection:
+        attempt = attempts.claim(connection, job_id, worker)
+    if attempt is None:
+        return
+    logger.info("Job %s started, attempt %d", job_id, attempt.number)
+    try:
+        with Heartbeat(database, attempt) as heartbeat:
+            _WORK[attempt.kind](database, attempt, heartbeat.report)
+    except UnavailableError:
+        raise
+    except Superseded:
+        logger.info("Job %s stopped: it was cancelled or given to another worker", job_id)
+    except InputError as error:
+        logger.info("Job %s failed on its input", job_id)
+        _fail(database, attempt, str(error))
+    except Exception as error:
+        logger.exception("Job %s failed", job_id)
+        _fail(database, attempt, _unexpected(error))
+    else:
+        logger.info("Job %s succeeded", job_id)
+
+
+def _fit(database: Database, attempt: Attempt, progress: Callable[[float], None]) -> None:
+    with database.read() as connection:
+        cohort = cohorts.load(connection, attempt.cohort_id)
+    regime = fit_regime(cohort, FitSettings.model_validate_json(attempt.settings), progress)
+    with database.write() as connection:
+        if not attempts.succeed(connection, attempt, regime):
+            raise Superseded
+
+
+_WORK: dict[Kind, Callable[[Database, Attempt, Callable[[float], None]], None]] = {"fit": _fit}
+
+
+def _fail(database: Database, attempt: Attempt, reason: str) -> None:
+    with database.write() as connection:
+        attempts.fail(connection, attempt, reason)
+
+
+def _unexpected(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "The worker ran out of memory. Give it more, or fit a smaller cohort."
+    return (
+        f"The job stopped on an unexpected {type(error).__name__}. "
+        "The worker's log shows where, under this job's id; report that as a fault in rqdtr."
+    )

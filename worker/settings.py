@@ -1,0 +1,59 @@
+"""Settings, shared by the API and its workers. Each is read from `RQDTR_<NAME>`."""
+
+import os
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, PositiveInt, field_validator, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+from sqlalchemy import URL, make_url
+from sqlalchemy.exc import ArgumentError
+
+from core.limits import Limits
+from store.database import Database
+
+_POSTGRES_SCHEMES = ("postgres", "postgresql", "postgresql+psycopg")
+
+
+class Settings(BaseSettings, Limits):
+    model_config = SettingsConfigDict(env_prefix="RQDTR_", env_ignore_empty=True, hide_input_in_errors=True)
+
+    data_dir: Path = Path("rqdtr-data")
+    database_url: str | None = Field(None, repr=False)
+    broker_url: str | None = Field(None, repr=False)
+    workers: PositiveInt = min(os.cpu_count() or 1, 4)
+    stall_seconds: float = Field(30, ge=2, le=86_400)
+    max_attempts: PositiveInt = 3
+
+    @field_validator("database_url")
+    @classmethod
+    def _is_postgres(cls, url: str | None) -> str | None:
+        try:
+            if url is None or make_url(url).drivername in _POSTGRES_SCHEMES:
+                return url
+        except (ArgumentError, ValueError):
+            pass
+        raise ValueError("Write it as postgresql://user@host/database, or unset it to use SQLite")
+
+    @field_validator("broker_url")
+    @classmethod
+    def _is_redis(cls, url: str | None) -> str | None:
+        if url is None or url.startswith(("redis://", "rediss://")):
+            return url
+        raise ValueError("Write it as redis://host:6379/0, or unset it to use local worker processes")
+
+    @model_validator(mode="after")
+    def _broker_has_database(self) -> Self:
+        if self.broker_url and not self.database_url:
+            raise ValueError("Celery workers need Postgres. Set RQDTR_DATABASE_URL too, or unset RQDTR_BROKER_URL")
+        return self
+
+    def open_database(self) -> Database:
+        if self.database_url:
+            return Database(make_url(self.database_url))
+        self.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        path = self.data_dir.resolve() / "rqdtr.sqlite3"
+        # It holds patient data, and SQLite gives its journal the same permissions.
+        if not path.exists():
+            path.touch(mode=0o600)
+        return Database(URL.create("sqlite", database=str(path)))
