@@ -1,1 +1,5 @@
 """Risk-aware, quantile-optimal dynamic treatment regimes."""
+
+from rqdtr._simulation import SimulatedCohort, simulate
+
+__all__ = ["SimulatedCohort", "simulate"]

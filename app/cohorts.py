@@ -1,0 +1,105 @@
+"""Routes for cohorts."""
+
+import json
+from datetime import datetime
+
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from app.bodies import parse_json, read_form
+from app.context import Context, context_of
+from app.openapi import reference, request_body
+from app.paging import DEFAULT_LIMIT, Cursor, Limit, Page
+from app.problems import problems
+from core.cohorts.build import build_cohort
+from core.cohorts.design import Design
+from core.cohorts.summary import CohortSummary, summarise
+from core.errors import Fault, InputError
+from core.tables.read import read_table
+from store import cohorts
+from store.resources import Record
+
+router = APIRouter(prefix="/v1/cohorts", tags=["cohorts"], responses=problems(422, 503))
+
+_MAX_NAME_LENGTH = 300
+_EXAMPLE_DESIGN = {
+    "id": "patient",
+    "stages": [
+        {"covariates": ["age", "bmi"], "treatment": "drug_1", "outcome": "gain_1", "risks": {"nausea": "nausea_1"}},
+        {"covariates": ["responded"], "treatment": "drug_2", "outcome": "gain_2", "risks": {"nausea": "nausea_2"}},
+    ],
+}
+_UPLOAD_FORM = request_body(
+    "multipart/form-data",
+    {
+        "type": "object",
+        "required": ["file", "design"],
+        "additionalProperties": False,
+        "properties": {
+            "file": {"type": "string", "format": "binary", "description": "The table of patients."},
+            "design": {**reference(Design), "examples": [_EXAMPLE_DESIGN]},
+            "name": {"type": "string", "maxLength": _MAX_NAME_LENGTH, "examples": ["Depression trial"]},
+        },
+    },
+    encoding={"design": {"contentType": "application/json"}},
+)
+
+
+class StoredCohort(CohortSummary):
+    id: str
+    name: str | None
+    created_at: datetime
+    design: Design
+
+
+@router.post("", status_code=201, responses=problems(413), openapi_extra=_UPLOAD_FORM)
+async def upload_cohort(request: Request, response: Response) -> StoredCohort:
+    """Read a table by a study design, and store the columns that it names. A refused upload stores nothing."""
+    context = context_of(request)
+    form = await read_form(request, context.settings, required=["file", "design"], optional=["name"])
+    cohort = await run_in_threadpool(_store_upload, context, form)
+    response.headers["Location"] = f"{router.prefix}/{cohort.id}"
+    return cohort
+
+
+@router.get("")
+def list_cohorts(request: Request, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None) -> Page[StoredCohort]:
+    with context_of(request).database.read() as connection:
+        page = cohorts.page(connection, limit, cursor)
+    return Page(items=[_shown(record) for record in page.items], next=page.next)
+
+
+@router.get("/{cohort_id}", responses=problems(404))
+def get_cohort(request: Request, cohort_id: str) -> StoredCohort:
+    with context_of(request).database.read() as connection:
+        return _shown(cohorts.get(connection, cohort_id))
+
+
+@router.delete("/{cohort_id}", status_code=204, responses=problems(404, 409))
+def delete_cohort(request: Request, cohort_id: str) -> None:
+    """Remove the patients' values, unless a job is using them. Regimes fitted on the cohort keep working."""
+    with context_of(request).database.write() as connection:
+        cohorts.remove(connection, cohort_id)
+
+
+def _store_upload(context: Context, form: dict[str, bytes]) -> StoredCohort:
+    limits = context.settings
+    name = _name(form.get("name", b""))
+    design = parse_json(Design, form["design"], limits, "the design")
+    cohort = build_cohort(read_table(form["file"], limits), design, limits)
+    summary = summarise(cohort)
+    with context.database.write() as connection:
+        return _shown(cohorts.add(connection, cohort, summary, name))
+
+
+def _name(data: bytes) -> str | None:
+    name = data.decode(errors="replace").strip()
+    if len(name) > _MAX_NAME_LENGTH or "\0" in name:
+        detail = f"The name is over {_MAX_NAME_LENGTH} characters or holds a NUL. Choose another."
+        raise InputError(Fault(detail, pointer="/name"))
+    return name or None
+
+
+def _shown(record: Record) -> StoredCohort:
+    identity = {key: record[key] for key in ("id", "name", "created_at")}
+    return StoredCohort(**identity, design=json.loads(record["design"]), **json.loads(record["summary"]))

@@ -1,0 +1,50 @@
+"""What routes work with. Making a `Context` is the one place where the parts are wired together."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from fastapi import Request
+
+from core.regimes.predict import Recommender
+from core.regimes.regime import Regime
+from store import regimes
+from store.database import Database
+from worker.celery_runner import CeleryRunner
+from worker.local_runner import LocalRunner
+from worker.runner import Runner
+from worker.settings import Settings
+
+_CACHED_REGIMES = 64
+
+
+@dataclass
+class Context:
+    settings: Settings
+    database: Database
+    runner: Runner
+    closing: bool = False
+    """Set when the server is asked to stop, so that waiting requests answer at once."""
+
+    def __post_init__(self) -> None:
+        self._cached_recommender = lru_cache(_CACHED_REGIMES)(self._load_recommender)
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> "Context":
+        database = settings.open_database()
+        return cls(settings, database, (CeleryRunner if settings.broker_url else LocalRunner)(database, settings))
+
+    def recommender(self, regime_id: str) -> Recommender:
+        # A regime never changes, but another API process may have deleted it.
+        with self.database.read() as connection:
+            regimes.check_exists(connection, regime_id)
+        return self._cached_recommender(regime_id)
+
+    def _load_recommender(self, regime_id: str) -> Recommender:
+        with self.database.read() as connection:
+            document = regimes.document(connection, regime_id)
+        return Recommender(Regime.model_validate_json(document))
+
+
+def context_of(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context

@@ -1,0 +1,56 @@
+"""Assembles the application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi.responses import RedirectResponse
+
+from app import cohorts, health, jobs, predictions, regimes
+from app.context import Context
+from app.openapi import describe_bodies
+from app.problems import answer_with_problems
+from core.cohorts.design import Design
+
+_DESCRIPTION = (
+    "Upload a cohort, submit a job that fits a treatment regime to it, then ask the regime for recommendations. "
+    "This is research software, and not an approved medical device."
+)
+
+
+def create_app(context: Context) -> FastAPI:
+    """The database must be migrated already."""
+    api = FastAPI(
+        title="rqdtr",
+        version=version("rqdtr"),
+        description=_DESCRIPTION,
+        lifespan=_lifespan,
+        redoc_url=None,
+        # Under OpenTelemetry, FastAPI would export the messages of exceptions, which may quote patient values.
+        telemetry={"logs": False},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    api.state.context = context
+    # Routes are tried in order, so the one that must be quickest comes first.
+    for module in (predictions, health, cohorts, jobs, regimes):
+        api.include_router(module.router)
+    api.add_api_route("/", _show_reference, include_in_schema=False)
+    answer_with_problems(api)
+    describe_bodies(api, [Design, jobs.FitRequest, predictions.PredictRequest])
+    return api
+
+
+@asynccontextmanager
+async def _lifespan(api: FastAPI) -> AsyncIterator[None]:
+    context: Context = api.state.context
+    context.runner.start()
+    try:
+        yield
+    finally:
+        context.runner.stop()
+        context.database.close()
+
+
+async def _show_reference() -> RedirectResponse:
+    return RedirectResponse("docs")

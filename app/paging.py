@@ -1,0 +1,17 @@
+"""Paged lists."""
+
+from typing import Annotated, Generic, TypeVar
+
+from fastapi import Query
+from pydantic import BaseModel, Field
+
+Item = TypeVar("Item")
+
+DEFAULT_LIMIT = 50
+Limit = Annotated[int, Query(ge=1, le=500, description="The most items in a page.")]
+Cursor = Annotated[str | None, Query(description="The `next` of the page before.")]
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item] = Field(description="Newest first.")
+    next: str | None = Field(description="The `cursor` of the next page, or null on the last.")
