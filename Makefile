@@ -1,0 +1,34 @@
+PYTHON ?= $(shell command -v python3.11 || echo python3)
+PORT ?= 8000
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: run test check test-wheel install
+
+# Serve, fit a simulated example and keep serving.
+run: $(INSTALLED)
+	$(BIN)/rqdtr demo --port $(PORT)
+
+test: $(INSTALLED)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+check: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Install the wheel outside the checkout, without the development tools, and test the command there.
+test-wheel: $(INSTALLED)
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+	$(BIN)/python -m build --outdir "$$scratch" . > "$$scratch/build.log" && \
+	$(BIN)/python -m venv --without-pip "$$scratch/venv" && \
+	$(BIN)/python -m pip --python "$$scratch/venv" install --quiet --no-compile -c constraints.txt "$$scratch"/*.whl && \
+	TEST_COMMAND="$$scratch/venv/bin/rqdtr" $(BIN)/pytest tests/service/test_demo.py
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[dev]"
+	touch $@
