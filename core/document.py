@@ -25,6 +25,14 @@ class Document(BaseModel):
         use_attribute_docstrings=True,
     )
 
+    def __eq__(self, other: object) -> bool:
+        # Pydantic's own comparison trips over arrays that cached properties have stored.
+        fields = type(self).model_fields
+        return type(other) is type(self) and all(getattr(self, name) == getattr(other, name) for name in fields)
+
+    def __hash__(self) -> int:
+        return hash(tuple(getattr(self, name) for name in type(self).model_fields))
+
     @classmethod
     def parse(cls, data: Any) -> Self:
         """Validate untrusted data, raising `InputError`."""

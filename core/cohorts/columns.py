@@ -120,7 +120,7 @@ class ColumnReader:
         if not recoding and not names:
             return cells
         distinct = cells.filter(pl.Series(self.used)).unique().to_list()
-        changes = {}
+        changes: dict[str, str] = {}
         for text in distinct:
             for key in (label_key(text), label_key(names.get(text, text))):
                 if key in recoding:
@@ -165,7 +165,7 @@ class ColumnReader:
         rest = np.flatnonzero(~plain | doubtful | ~(np.abs(values) <= LARGEST_NUMBER))
         texts, codes = distinct_cells(cells.gather(rest))
         ambiguous = set(cells.filter(pl.Series(doubtful)).unique())
-        numbers, errors = np.full(len(texts), np.nan), {}
+        numbers, errors = np.full(len(texts), np.nan), dict[str, NotANumberError]()
         for code, text in enumerate(texts):
             try:
                 if text in ambiguous:

@@ -35,7 +35,7 @@ def losses(cohort: Cohort, *, outcome: bool, risks: Sequence[str] = ()) -> Losse
     no_ending = np.zeros(len(cohort), bool)
     if outcome:
         ending = cohort.find("final_outcome") + cohort.find("event")
-        no_ending = np.isnan(cohort.values[:, ending]).any(axis=1)
+        no_ending |= np.isnan(cohort.values[:, ending]).any(axis=1)
         no_ending |= np.isnan(cohort.values[:, cohort.find("outcome") + ending]).all(axis=1)
     marker = cohort.single("dropout")
     return Losses(

@@ -84,7 +84,7 @@ def _number_reader(column: str, design: Design, flag: bool) -> Reader:
     def read(row: Row) -> float:
         value = row.get(column, ABSENT)
         if not recoding and type(value) in (float, int) and -LARGEST_NUMBER <= value <= LARGEST_NUMBER:
-            return value  # type: ignore[no-any-return]
+            return value
         value = _recoded(row, column, recoding)
         try:
             if value is None:

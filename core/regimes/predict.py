@@ -62,7 +62,7 @@ class Recommender:
             raise InputError(Fault(detail, pointer="/stage"))
         if exclude:
             refuse(list(exclusion_faults(exclude, [rule.treatments for rule in self.regime.stages])))
-        answers, histories, faults = [], [], list[Fault]()
+        answers, histories, faults = list[Json](), [], list[Fault]()
         covered: dict[int, list[int]] = {}
         for position, patient in enumerate(patients):
             try:
@@ -82,7 +82,7 @@ class Recommender:
         for number, positions in sorted(covered.items()):
             chosen = values if len(positions) == len(values) else values[positions]
             for position, advice in zip(positions, self._advisers[number - 1].advise(chosen, exclude), strict=True):
-                answers[position]["stages"].append(advice)  # type: ignore[union-attr]
+                answers[position]["stages"].append(advice)
         return answers
 
     def _identify(self, patient: Row) -> str | None:

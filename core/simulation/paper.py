@@ -40,7 +40,7 @@ def _binary(course: Course, risks: bool) -> None:
     x11, x12, x13 = (course.normal(f"x1{j}") for j in (1, 2, 3))
     a1 = course.treat(1, [0, -0.5 + 0.5 * x11 - 0.3 * x12], BINARY)
     first = 1 - 2 * x12 + 2 * x13 + a1 * (x11 + x12)
-    r1 = np.zeros(course.n)
+    r1: Floats = np.zeros(course.n)
     if risks:
         course.normal("y1", first, STAGE_SD)
         r1 = _risk_score(course, 1, -1.2 + 0.5 * x11 - 0.4 * x12 + 0.9 * a1, -1 + 0.3 * x11 - 0.2 * x12 + a1)
@@ -77,7 +77,8 @@ def _four_arms(course: Course, risks: bool) -> None:
     everyone = np.arange(course.n)
     a1 = course.treat(1, [0.4 * x11 - 0.2 * x12, 0.2 * x13, -0.3 * x11 + 0.3 * x14, 0], FOUR)
     first = 1 - x12 + 0.5 * x13 + _step_effects(1, course.columns)[a1, everyone]
-    second_risk, r1 = np.array([0.5, 0.2, 1, 0]), np.zeros(course.n)
+    second_risk = np.array([0.5, 0.2, 1, 0])
+    r1: Floats = np.zeros(course.n)
     if risks:
         course.normal("y1", first, STAGE_SD)
         logit_1 = -1 + 0.3 * x11 - 0.2 * x12 + np.array([0.7, 0.1, 0.9, 0])[a1]
@@ -95,7 +96,7 @@ def _four_arms(course: Course, risks: bool) -> None:
 
 
 def _four_arm_oracle(stage: int, columns: Columns) -> Integers:
-    return np.array(FOUR)[_step_effects(stage, columns).argmax(axis=0)]  # type: ignore[no-any-return]
+    return np.array(FOUR)[_step_effects(stage, columns).argmax(axis=0)]
 
 
 def _three_stage_effect(stage: int, columns: Columns) -> Floats:

@@ -48,7 +48,7 @@ class Course:
             chosen = np.select([wanted == np.array(text).astype(wanted.dtype) for text in labels], range(len(labels)))
         self.record(name or f"a{stage}", np.array(labels)[chosen])
         self.propensity: Floats = chances[chosen, np.arange(self.n)]
-        return chosen  # type: ignore[no-any-return]
+        return chosen
 
 
 @dataclass(frozen=True)

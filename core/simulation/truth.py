@@ -38,7 +38,7 @@ def simulate_cohort(scenario: Scenario, n: int, seed: int | list[int]) -> Cohort
 def policy_of(regime: Regime) -> Policy:
     def policy(stage: int, columns: Columns) -> np.ndarray:
         values = np.column_stack([_values(variable, columns) for variable in regime.variables])
-        return np.array(regime.stages[stage - 1].treatments)[regime.decide(stage, values)]  # type: ignore[no-any-return]
+        return np.array(regime.stages[stage - 1].treatments)[regime.decide(stage, values)]
 
     return policy
 

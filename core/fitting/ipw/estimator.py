@@ -1,7 +1,10 @@
 """Tunes and fits the paper's estimator."""
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -9,28 +12,38 @@ from core.arrays import Floats
 from core.fitting.folds import assign_folds
 from core.fitting.ipw.objective import Objective, Smoothing
 from core.fitting.ipw.solver import refine, solve
+from core.fitting.ipw.starts import starts
+from core.fitting.optimise import Minimum
 from core.fitting.quantiles import logistic, tie_gap, weighted_quantile
 from core.fitting.risk_limits import Burden, check_limits, limits_for
 from core.fitting.rules import Learned, Progress, Rule, decide, following_weights, kernel_frequencies
 from core.fitting.sample import Sample, Target
 from core.fitting.settings import FitSettings, Utility
 
-_Candidate = tuple[float, Utility]
+
+@dataclass(frozen=True)
+class _Candidate:
+    ridge: float
+    start: int
+    shape: Utility
 
 
 def fit_ipw(sample: Sample, settings: FitSettings, progress: Progress) -> Learned:
     problem = _Problem(sample, settings)
-    followers = _cross_validate(problem, progress)
-    ridge, shape = chosen = _choose(problem, followers)
-    objective = problem.objective(sample, shape)
-    solution = solve(objective, ridge, settings.tuning, [settings.seed, 2])
-    tuned = {"lambda": ridge, "h": objective.smoothing.h, "delta": objective.smoothing.delta * problem.goal.spread}
+    chosen, followers = _cross_validate(problem, progress)
+    rules, converged = _Fitter(problem, sample).fit(chosen)
+    tuned = {
+        "lambda": chosen.ridge,
+        "start": chosen.start + 1,
+        "h": problem.smoothing.h,
+        "delta": problem.smoothing.delta * problem.goal.spread,
+    }
     if settings.trades_off_risks:
-        tuned |= {"training_rho": shape.rho, "training_xi": shape.xi}
+        tuned |= {"training_rho": chosen.shape.rho, "training_xi": chosen.shape.xi}
     # The training estimate can meet a limit by matching few patients, so limits are judged on held-out ones.
-    burdens = {name: _held_out_burden(sample.risks[name], followers[chosen]) for name in problem.limits}
+    burdens = {name: _held_out_burden(sample.risks[name], followers) for name in problem.limits}
     checks = check_limits(sample, settings, burdens, lowest={})
-    return Learned(problem.rules(objective, solution.point), solution.converged, checks, tuned)
+    return Learned(rules, converged, checks, tuned)
 
 
 @dataclass
@@ -47,7 +60,10 @@ class _Problem:
         ]
         # A bandwidth of a quarter of the gap turns a tied quantile into an interpolated one.
         gap = tie_gap(self.goal, self.settings.tau) / self.goal.spread
-        self.delta = max(0.1, gap / 4) * self.settings.tuning.delta_scale
+        tuning = self.settings.tuning
+        self.smoothing = Smoothing(
+            tuning.h_scale * 0.2 / np.log(len(self.sample)), tuning.delta_scale * max(0.1, gap / 4)
+        )
 
     def objective(self, sample: Sample, shape: Utility) -> Objective:
         utility = sample.utility(shape) if self.settings.trades_off_risks else sample.efficacy
@@ -55,65 +71,87 @@ class _Problem:
         for name, limit in self.limits.items():
             risk, spread = sample.risks[name], self.sample.risks[name].spread
             limits.append((Target(risk.total / spread, risk.accrued, risk.weight), limit / spread))
-        smoothing = Smoothing(self.settings.tuning.h_scale * 0.2 / np.log(len(sample)), self.delta)
-        return Objective(sample, self.frequencies, utility.standardised(), limits, self.settings.tau, smoothing)
-
-    def rules(self, objective: Objective, parameters: Floats) -> list[Rule]:
-        scaled = objective.unpack(parameters * objective.smoothing.h)
-        return [Rule(weights, drawn) for weights, drawn in zip(scaled, self.frequencies, strict=True)]
+        return Objective(sample, self.frequencies, utility.standardised(), limits, self.settings.tau, self.smoothing)
 
 
-def _cross_validate(problem: _Problem, progress: Progress) -> dict[_Candidate, Floats]:
-    """Each candidate's out-of-fold inverse probability weights: first over lambda, then over the utility's shape."""
+class _Fitter:
+    """Fits candidates to one set of patients, sharing what they have in common."""
+
+    def __init__(self, problem: _Problem, sample: Sample) -> None:
+        self.problem, self.sample = problem, sample
+        self._objective = lru_cache(1)(partial(problem.objective, sample))
+        self._starts = lru_cache(1)(
+            partial(starts, count=problem.settings.tuning.starts, seed=[problem.settings.seed, 2])
+        )
+        self._solutions: dict[_Candidate, Minimum] = {}
+
+    def _solve(self, candidate: _Candidate) -> Minimum:
+        """Each lambda goes on from the solution for the next smaller one."""
+        if candidate not in self._solutions:
+            tuning, objective = self.problem.settings.tuning, self._objective(candidate.shape)
+            if smaller := [ridge for ridge in tuning.lambda_grid if ridge < candidate.ridge]:
+                start = self._solve(replace(candidate, ridge=max(smaller))).point
+                solution = refine(objective, start, candidate.ridge, tuning.penalty_schedule[-1], tuning)
+            else:
+                solution = solve(objective, self._starts(objective)[candidate.start], candidate.ridge, tuning)
+            self._solutions[candidate] = solution
+        return self._solutions[candidate]
+
+    def fit(self, candidate: _Candidate) -> tuple[list[Rule], bool]:
+        solution, objective = self._solve(candidate), self._objective(candidate.shape)
+        weights = objective.unpack(solution.point * objective.smoothing.h)
+        return list(map(Rule, weights, self.problem.frequencies)), solution.converged
+
+
+def _cross_validate(problem: _Problem, progress: Progress) -> tuple[_Candidate, Floats]:
+    """Choose lambda, then the start, then the utility's shape. Also gives the winner's out-of-fold weights.
+
+    Starts are compared out of fold too, because the highest training objective is the most overfitted.
+    """
     sample, settings, tuning = problem.sample, problem.settings, problem.settings.tuning
     folds = assign_folds(sample, tuning.folds, [settings.seed, 3])
-    splits = [(folds == k, sample.take(folds != k), sample.take(folds == k)) for k in np.unique(folds)]
+    shapes = itertools.product(tuning.rho_grid, tuning.xi_grid) if settings.trades_off_risks else ()
+    grids: dict[str, Sequence[Any]] = {
+        "ridge": tuning.lambda_grid,
+        "start": range(tuning.starts),
+        "shape": [Utility(weight=settings.utility.weight, rho=rho, xi=xi) for rho, xi in shapes],
+    }
+    best = _Candidate(min(tuning.lambda_grid), 0, settings.utility)
     followers: dict[_Candidate, Floats] = {}
-    solutions: dict[tuple[int, float], Floats] = {}
-
-    def record(k: int, candidate: _Candidate, objective: Objective, point: Floats) -> None:
-        held, _, held_out = splits[k]
-        weights = following_weights(held_out, decide(problem.rules(objective, point), held_out))[-1]
-        followers.setdefault(candidate, np.zeros(len(sample)))[held] = weights
-
-    mu, (largest, *smaller) = tuning.penalty_schedule[-1], sorted(set(tuning.lambda_grid), reverse=True)
-    for k, (_, training, _) in enumerate(splits):
-        objective = problem.objective(training, settings.utility)
-        point = solve(objective, largest, tuning, [settings.seed, 4, k]).point
-        for ridge in (largest, *smaller):
-            progress(0.7 * k / len(splits))
-            point = solutions[k, ridge] = (
-                point if ridge == largest else refine(objective, point, ridge, mu, tuning).point
-            )
-            record(k, (ridge, settings.utility), objective, point)
-    if settings.trades_off_risks:
-        ridge = _choose(problem, followers)[0]
-        followers = {(ridge, settings.utility): followers[ridge, settings.utility]}
-        grid = itertools.product(tuning.rho_grid, tuning.xi_grid)
-        shapes = [settings.utility.model_copy(update={"rho": rho, "xi": xi}) for rho, xi in grid]
-        shapes = [shape for shape in shapes if (shape.rho, shape.xi) != (settings.utility.rho, settings.utility.xi)]
-        for (k, (_, training, _)), shape in itertools.product(enumerate(splits), shapes):
-            progress(0.7 + 0.25 * k / len(splits))
-            objective = problem.objective(training, shape)
-            record(k, (ridge, shape), objective, refine(objective, solutions[k, ridge], ridge, mu, tuning).point)
-    return followers
+    for step, (field, grid) in enumerate(grids.items()):
+        rivals = list(dict.fromkeys([best, *(replace(best, **{field: option}) for option in grid)]))
+        new = {candidate: np.zeros(len(sample)) for candidate in rivals if candidate not in followers}
+        for k in np.unique(folds) if new else ():
+            fitter, held_out = _Fitter(problem, sample.take(folds != k)), sample.take(folds == k)
+            for candidate, weights in new.items():
+                progress(0.95 * (step + k / tuning.folds) / len(grids))
+                weights[folds == k] = following_weights(held_out, decide(fitter.fit(candidate)[0], held_out))[-1]
+        followers |= new
+        best = _choose(problem, {candidate: followers[candidate] for candidate in rivals})
+    return best, followers[best]
 
 
 def _choose(problem: _Problem, followers: dict[_Candidate, Floats]) -> _Candidate:
     """Compare smoothed, self-normalised tail probabilities, all at one threshold of the utility asked for.
 
-    The first candidate, the most regularised, stays unless another beats it by a standard error.
+    The first candidate stays unless another beats it by a standard error. Passing a limit counts against one.
     """
     goal = problem.goal.standardised()
     weights = np.array(list(followers.values())) * goal.weight
     if not weights.any():
         return next(iter(followers))
     threshold = weighted_quantile(goal.total, weights.sum(axis=0), problem.settings.tau)
-    tail = logistic((goal.total - threshold) / problem.delta)
+    tail = logistic((goal.total - threshold) / problem.smoothing.delta)
     shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)
     survival = shares @ tail
     influence = shares * (tail - survival[:, None])
     merit = survival - np.linalg.norm(influence - influence[0], axis=1)
+    for name, limit in problem.limits.items():
+        risk = problem.sample.risks[name]
+        burdens = [_held_out_burden(risk, candidate) for candidate in followers.values()]
+        merit -= [
+            max(burden.estimate - limit, 0) / risk.spread / len(problem.limits) if burden else 1 for burden in burdens
+        ]
     return list(followers)[int(merit.argmax())]
 
 

@@ -38,6 +38,7 @@ class Objective:
         smoothing: Smoothing,
     ) -> None:
         self.stages, self.utility, self.tau, self.smoothing = sample.stages, utility, tau, smoothing
+        self.limits = limits
         self.bases = [basis(stage, drawn) for stage, drawn in zip(sample.stages, frequencies, strict=True)]
         self.shapes = [(s.n_treatments - 1, b.shape[1]) for s, b in zip(sample.stages, self.bases, strict=True)]
         ends = np.cumsum([1, *(rows * columns for rows, columns in self.shapes)])
