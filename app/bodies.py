@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncGenerator, Collection
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from fastapi import Request
 from python_multipart.exceptions import FormParserError
@@ -42,11 +42,15 @@ async def read_json(request: Request, limits: Limits) -> bytes:
 
 
 def parse_json(model: type[D], data: bytes, limits: Limits, what: str = "the request body") -> D:
+    return model.parse(parse_object(data, limits, what))
+
+
+def parse_object(data: bytes, limits: Limits, what: str = "the request body") -> dict[str, Any]:
     _JSON_CAP.check(limits, len(data))
     value = load_json(data, what, limits)
     if not isinstance(value, dict):
         raise InputError(f"{what.capitalize()} must be a JSON object. Write it between {{ and }}.")
-    return model.parse(value)
+    return value
 
 
 async def read_form(

@@ -6,7 +6,6 @@ from functools import lru_cache
 from fastapi import Request
 
 from core.regimes.predict import Recommender
-from core.regimes.regime import Regime
 from store import regimes
 from store.database import Database
 from worker.celery_runner import CeleryRunner
@@ -41,8 +40,8 @@ class Context:
 
     def _load_recommender(self, regime_id: str) -> Recommender:
         with self.database.read() as connection:
-            document = regimes.document(connection, regime_id)
-        return Recommender(Regime.model_validate_json(document))
+            regime = regimes.load(connection, regime_id)
+        return Recommender(regime)
 
 
 def context_of(request: Request) -> Context:

@@ -1,12 +1,9 @@
 """Routes for jobs."""
 
-import asyncio
-import json
-import time
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Self
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
@@ -15,26 +12,29 @@ from app.context import Context, context_of
 from app.openapi import json_body
 from app.paging import DEFAULT_LIMIT, Cursor, Limit, Page
 from app.problems import problems
+from app.waiting import Wait, read_when_settled
 from core.cohorts.summary import CohortSummary
 from core.document import Name
+from core.evaluation.evaluate import EvaluationSettings
 from core.fitting.settings import FitSettings, check_settings
+from core.regimes.results import Value
 from store import cohorts, jobs
 from store.resources import Record
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(422, 503))
 
-_EXAMPLE_ID = "coh_065a1f0c2b3d4e9c41d7e05b6a8f23"
+EXAMPLE_COHORT_ID = "coh_065a1f0c2b3d4e9c41d7e05b6a8f23"
 _EXAMPLES = {
-    "Defaults": {"cohort_id": _EXAMPLE_ID},
+    "Defaults": {"cohort_id": EXAMPLE_COHORT_ID},
     "Under a risk limit": {
-        "cohort_id": _EXAMPLE_ID,
+        "cohort_id": EXAMPLE_COHORT_ID,
         "tau": 0.1,
         "variant": "constrained",
         "constraints": {"limits": {"nausea": 0.4}},
     },
+    "The paper's estimator": {"cohort_id": EXAMPLE_COHORT_ID, "estimator": "ipw"},
+    "For the mean, as a comparator": {"cohort_id": EXAMPLE_COHORT_ID, "objective": "mean"},
 }
-
-Wait = Annotated[float, Query(ge=0, le=3600, description="Answer when the job ends, or after so many seconds.")]
 
 
 class FitRequest(FitSettings):
@@ -50,14 +50,24 @@ class Job(BaseModel):
     status: jobs.Status
     progress: float = Field(description="From 0 to 1.")
     regime_id: str | None = Field(description="Set when a fit succeeds, and null again once that regime is deleted.")
-    result: dict[str, Any] | None = Field(description="Null for a fit, whose result is its regime.")
+    result: Value | None = Field(description="Set when an evaluation succeeds. A fit's result is its regime.")
     error: str | None = Field(description="Why the job failed.")
     cohort_id: str
-    settings: FitSettings
+    evaluated_regime_id: str | None = Field(description="The regime that an evaluation was asked to value.")
+    batch_id: str | None = Field(description="Set if the job is part of a sweep.")
+    settings: FitSettings | EvaluationSettings = Field(description="Those of a fit or of an evaluation, by `kind`.")
     attempts: int = Field(description="How many times a worker has started the job.")
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+
+    @classmethod
+    def of(cls, record: Record) -> Self:
+        settings = (FitSettings if record["kind"] == "fit" else EvaluationSettings).model_validate_json(
+            record["settings"]
+        )
+        result = record["result"] and Value.model_validate_json(record["result"])
+        return cls.model_validate({**record, "settings": settings, "result": result, "attempts": record["attempt"]})
 
 
 @router.post("", status_code=202, responses=problems(404, 413), openapi_extra=json_body(FitRequest, _EXAMPLES))
@@ -75,31 +85,26 @@ def list_jobs(
     limit: Limit = DEFAULT_LIMIT,
     cursor: Cursor = None,
     status: jobs.Status | None = None,
+    kind: jobs.Kind | None = None,
     cohort_id: str | None = None,
+    batch_id: str | None = None,
 ) -> Page[Job]:
     with context_of(request).database.read() as connection:
-        page = jobs.page(connection, limit, cursor, status=status, cohort_id=cohort_id)
-    return Page(items=[_shown(record) for record in page.items], next=page.next)
+        page = jobs.page(connection, limit, cursor, status=status, kind=kind, cohort_id=cohort_id, batch_id=batch_id)
+    return Page(items=[Job.of(record) for record in page.items], next=page.next)
 
 
 @router.get("/{job_id}", responses=problems(404))
 async def get_job(request: Request, job_id: str, wait: Wait = 0) -> Job:
-    context = context_of(request)
-    began = time.monotonic()
-    while True:
-        job = await run_in_threadpool(_read, context, job_id)
-        waited = time.monotonic() - began
-        if not jobs.is_active(job) or waited >= wait or context.closing or await request.is_disconnected():
-            return _shown(job)
-        # Looking less often as time passes keeps the answer within about 5% of the job's own time.
-        await asyncio.sleep(min(max(waited / 20, 0.005), 0.25, wait - waited))
+    (job,) = await read_when_settled(request, lambda connection: [jobs.get(connection, job_id)], wait)
+    return Job.of(job)
 
 
 @router.post("/{job_id}/cancel", responses=problems(404, 409))
 def cancel_job(request: Request, job_id: str) -> Job:
-    """A cancelled job never yields a regime. Cancelling it again changes nothing."""
+    """A cancelled job never yields a regime or a result. Cancelling it again changes nothing."""
     with context_of(request).database.write() as connection:
-        return _shown(jobs.cancel(connection, job_id))
+        return Job.of(jobs.cancel(connection, job_id))
 
 
 @router.delete("/{job_id}", status_code=204, responses=problems(404, 409))
@@ -117,14 +122,4 @@ def _submit(context: Context, body: bytes) -> Job:
         check_settings(settings, CohortSummary.model_validate_json(cohort["summary"]), context.settings)
         job = jobs.add(connection, "fit", fit.cohort_id, settings)
     context.runner.wake()
-    return _shown(job)
-
-
-def _read(context: Context, job_id: str) -> Record:
-    with context.database.read() as connection:
-        return jobs.get(connection, job_id)
-
-
-def _shown(job: Record) -> Job:
-    documents = {key: job[key] and json.loads(job[key]) for key in ("settings", "result")}
-    return Job.model_validate({**job, **documents, "attempts": job["attempt"]})
+    return Job.of(job)

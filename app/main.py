@@ -7,7 +7,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 
-from app import cohorts, health, jobs, predictions, regimes
+from app import batches, cohorts, evaluations, health, jobs, predictions, regimes
 from app.context import Context
 from app.openapi import describe_bodies
 from app.problems import answer_with_problems
@@ -33,11 +33,12 @@ def create_app(context: Context) -> FastAPI:
     )
     api.state.context = context
     # Routes are tried in order, so the one that must be quickest comes first.
-    for module in (predictions, health, cohorts, jobs, regimes):
+    for module in (predictions, health, cohorts, batches, jobs, evaluations, regimes):
         api.include_router(module.router)
     api.add_api_route("/", _show_reference, include_in_schema=False)
     answer_with_problems(api)
-    describe_bodies(api, [Design, jobs.FitRequest, predictions.PredictRequest])
+    submissions = (jobs.FitRequest, batches.BatchRequest, evaluations.EvaluationRequest)
+    describe_bodies(api, [Design, *submissions, predictions.PredictRequest])
     return api
 
 

@@ -51,8 +51,9 @@ def get_regime(request: Request, regime_id: str) -> dict[str, Any]:
         return _shown(regimes.get(connection, regime_id), regimes.document(connection, regime_id))
 
 
-@router.delete("/{regime_id}", status_code=204, responses=problems(404))
+@router.delete("/{regime_id}", status_code=204, responses=problems(404, 409))
 def delete_regime(request: Request, regime_id: str) -> None:
+    """Remove the regime, unless a job is evaluating it. Finished evaluations keep their results."""
     with context_of(request).database.write() as connection:
         regimes.remove(connection, regime_id)
 

@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Connection, func, select, update
 
 from core.document import count
 from core.regimes.regime import Regime
+from core.regimes.results import Value
 from store import regimes
 from store.clock import DatabaseSeconds, now
 from store.jobs import Kind
@@ -25,6 +26,7 @@ class Attempt:
     kind: Kind
     cohort_id: str
     settings: str
+    evaluated_regime_id: str | None
 
 
 def oldest_queued(connection: Connection) -> str | None:
@@ -39,7 +41,9 @@ def claim(connection: Connection, job_id: str, worker: str) -> Attempt | None:
         .where(jobs.c.id == job_id, _queued)
         .values(status="running", attempt=jobs.c.attempt + 1, worker=worker)
         .values(started_at=now(), heartbeat_seconds=DatabaseSeconds())
-        .returning(jobs.c.id, jobs.c.attempt, jobs.c.kind, jobs.c.cohort_id, jobs.c.settings)
+        .returning(
+            jobs.c.id, jobs.c.attempt, jobs.c.kind, jobs.c.cohort_id, jobs.c.settings, jobs.c.evaluated_regime_id
+        )
     )
     row = connection.execute(statement).first()
     return Attempt(*row) if row else None
@@ -50,11 +54,14 @@ def beat(connection: Connection, attempt: Attempt, progress: float) -> bool:
     return _write(connection, attempt, progress=progress, heartbeat_seconds=DatabaseSeconds())
 
 
-def succeed(connection: Connection, attempt: Attempt, regime: Regime) -> bool:
-    if not _write(connection, attempt, status="succeeded", progress=1, finished_at=now()):
+def succeed(connection: Connection, attempt: Attempt, product: Regime | Value) -> bool:
+    """A regime becomes a resource of its own, and a value stays with the job."""
+    result = product.model_dump_json() if isinstance(product, Value) else None
+    if not _write(connection, attempt, status="succeeded", progress=1, finished_at=now(), result=result):
         return False
-    regime_id = regimes.add(connection, regime, attempt.cohort_id, attempt.job_id)["id"]
-    connection.execute(update(jobs).filter_by(id=attempt.job_id).values(regime_id=regime_id))
+    if isinstance(product, Regime):
+        regime_id = regimes.add(connection, product, attempt.cohort_id, attempt.job_id)["id"]
+        connection.execute(update(jobs).filter_by(id=attempt.job_id).values(regime_id=regime_id))
     return True
 
 
@@ -84,7 +91,7 @@ def recover_stalled(connection: Connection, stall_seconds: float, max_attempts: 
 def _recover(connection: Connection, lost: ColumnElement[bool], max_attempts: int) -> list[str]:
     reason = (
         f"The worker died or stopped answering in {count(max_attempts, 'attempt')} at this job. "
-        "It may have run out of memory: give it more, or fit a smaller cohort."
+        "It may have run out of memory: give it more, or use a smaller cohort."
     )
     losing = update(jobs).where(_running, lost).values(lost_attempts=jobs.c.lost_attempts + 1).returning(jobs.c.id)
     is_last = jobs.c.lost_attempts + 1 >= max_attempts

@@ -1,11 +1,10 @@
 """Stored cohorts."""
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from core.cohorts.cohort import Cohort
 from core.cohorts.summary import CohortSummary
-from store import tables
-from store.errors import ConflictError
+from store import jobs, tables
 from store.resources import Record, Resource
 
 _cohorts = Resource(tables.cohorts, "cohort", bulky=["data"])
@@ -23,10 +22,6 @@ def load(connection: Connection, cohort_id: str) -> Cohort:
 
 
 def remove(connection: Connection, cohort_id: str) -> None:
-    # The lock waits for a job that is being submitted, and makes the next one wait.
     get(connection, cohort_id, lock="update")
-    jobs = tables.jobs.c
-    using = select(jobs.id).where(jobs.cohort_id == cohort_id, jobs.status.in_(tables.ACTIVE_STATUSES)).limit(1)
-    if job_id := connection.scalar(using):
-        raise ConflictError(f"Job {job_id} is using this cohort. Cancel the job or wait for it, then delete again.")
+    jobs.check_unused(connection, "cohort", cohort_id=cohort_id)
     _cohorts.remove(connection, cohort_id)

@@ -2,7 +2,7 @@
 
 from typing import Literal, TypeAlias
 
-from sqlalchemy import Connection, update
+from sqlalchemy import Connection, select, update
 
 from core.document import Document
 from store import tables
@@ -10,7 +10,7 @@ from store.clock import now
 from store.errors import ConflictError
 from store.resources import Record, Resource
 
-Kind: TypeAlias = Literal["fit"]
+Kind: TypeAlias = Literal["fit", "evaluation"]
 Status: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 _jobs = Resource(tables.jobs, "job")
@@ -18,14 +18,30 @@ get = _jobs.get
 page = _jobs.page
 
 
-def add(connection: Connection, kind: Kind, cohort_id: str, settings: Document) -> Record:
-    """The caller holds a share lock on the cohort, so that it cannot be deleted meanwhile."""
+def add(
+    connection: Connection,
+    kind: Kind,
+    cohort_id: str,
+    settings: Document,
+    *,
+    evaluated_regime_id: str | None = None,
+    batch_id: str | None = None,
+) -> Record:
+    """The caller holds a share lock on the cohort and on any regime, so that neither can be deleted meanwhile."""
+    links = {"cohort_id": cohort_id, "evaluated_regime_id": evaluated_regime_id, "batch_id": batch_id}
     unstarted = {"status": "queued", "progress": 0, "attempt": 0, "lost_attempts": 0}
-    return _jobs.add(connection, kind=kind, cohort_id=cohort_id, settings=settings.model_dump_json(), **unstarted)
+    return _jobs.add(connection, kind=kind, settings=settings.model_dump_json(), **links, **unstarted)
 
 
 def is_active(job: Record) -> bool:
     return job["status"] in tables.ACTIVE_STATUSES
+
+
+def check_unused(connection: Connection, noun: str, **link: str) -> None:
+    """The caller holds an update lock on the resource: it waits for a job being submitted, and holds off the next."""
+    active = select(tables.jobs.c.id).where(tables.jobs.c.status.in_(tables.ACTIVE_STATUSES))
+    if job_id := connection.scalar(active.filter_by(**link).limit(1)):
+        raise ConflictError(f"Job {job_id} is using this {noun}. Cancel the job or wait for it, then delete again.")
 
 
 def cancel(connection: Connection, job_id: str) -> Record:

@@ -3,7 +3,7 @@
 from sqlalchemy import Connection
 
 from core.regimes.regime import Regime
-from store import tables
+from store import jobs, tables
 from store.resources import Record, Resource
 
 # Kept apart as well, so that a list need not read every coefficient.
@@ -12,7 +12,6 @@ OVERVIEW_FIELDS = ("settings", "constraints", "value", "warnings")
 _regimes = Resource(tables.regimes, "regime", bulky=["document"])
 get = _regimes.get
 page = _regimes.page
-remove = _regimes.remove
 
 
 def add(connection: Connection, regime: Regime, cohort_id: str, job_id: str) -> Record:
@@ -28,3 +27,13 @@ def check_exists(connection: Connection, regime_id: str) -> None:
 def document(connection: Connection, regime_id: str) -> str:
     """The regime as JSON text."""
     return str(_regimes.get_column(connection, regime_id, "document"))
+
+
+def load(connection: Connection, regime_id: str) -> Regime:
+    return Regime.model_validate_json(document(connection, regime_id))
+
+
+def remove(connection: Connection, regime_id: str) -> None:
+    get(connection, regime_id, lock="update")
+    jobs.check_unused(connection, "regime", evaluated_regime_id=regime_id)
+    _regimes.remove(connection, regime_id)

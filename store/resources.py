@@ -18,6 +18,15 @@ Record: TypeAlias = RowMapping
 _ID = re.compile(r"[a-z]{3}_[0-9a-f]{30}")
 
 
+def new_id(noun: str) -> str:
+    """Ids begin with the time, so that their order is the order of creation."""
+    return f"{noun[:3]}_{time.time_ns() // 1000:014x}{secrets.token_hex(8)}"
+
+
+def is_id(text: str) -> bool:
+    return _ID.fullmatch(text) is not None
+
+
 class Page(NamedTuple):
     items: Sequence[Record]
     next: str | None
@@ -34,10 +43,8 @@ class Resource:
         self._get_one = {column.name: select(column).where(self._has_id) for column in table.c}
 
     def add(self, connection: Connection, **values: Any) -> Record:
-        # Ids begin with the time, so that their order is the order of creation.
-        new_id = f"{self.noun[:3]}_{time.time_ns() // 1000:014x}{secrets.token_hex(8)}"
-        statement = insert(self.table).values(id=new_id, created_at=now(), **values).returning(*self._columns)
-        return connection.execute(statement).mappings().one()
+        statement = insert(self.table).values(id=new_id(self.noun), created_at=now(), **values)
+        return connection.execute(statement.returning(*self._columns)).mappings().one()
 
     def get(self, connection: Connection, wanted: str, lock: Literal["share", "update"] | None = None) -> Record:
         return self._find(connection, self._get.with_for_update(read=lock == "share") if lock else self._get, wanted)
@@ -49,7 +56,7 @@ class Resource:
         """Newest first. Filters that are `None` are ignored."""
         query = select(*self._columns).order_by(self.table.c.id.desc()).limit(limit + 1)
         if cursor is not None:
-            if not _ID.fullmatch(cursor):
+            if not is_id(cursor):
                 raise InputError("`cursor` is not one that this service gave. Use `next` from the page before.")
             query = query.where(self.table.c.id < cursor)
         given = {name: value for name, value in filters.items() if value is not None}
@@ -62,7 +69,7 @@ class Resource:
         self._find(connection, delete(self.table).where(self._has_id).returning(self.table.c.id), wanted)
 
     def _find(self, connection: Connection, statement: Any, wanted: str) -> Record:
-        found = connection.execute(statement, {"wanted": wanted}).mappings().first() if _ID.fullmatch(wanted) else None
+        found = connection.execute(statement, {"wanted": wanted}).mappings().first() if is_id(wanted) else None
         if found is None:
             raise NotFoundError(f"There is no {self.noun} {quote(wanted)}. GET /v1/{self.table.name} lists them.")
         return found

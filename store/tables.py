@@ -39,7 +39,7 @@ cohorts = Table(
     Column("data", LargeBinary, nullable=False),
 )
 
-# Regimes and finished jobs outlive what they came from, so `cohort_id` and `job_id` are not foreign keys.
+# Regimes and finished jobs outlive what they came from, so the ids of their sources are not foreign keys.
 regimes = Table(
     "regimes",
     metadata,
@@ -58,6 +58,8 @@ jobs = Table(
     Column("created_at", UtcDateTime, nullable=False),
     Column("kind", String(20), nullable=False),
     Column("cohort_id", Id, nullable=False, index=True),
+    Column("evaluated_regime_id", Id, index=True),
+    Column("batch_id", Id, index=True),
     Column("settings", Text, nullable=False),
     Column("status", String(20), nullable=False),
     Column("progress", Double, nullable=False),

@@ -1,16 +1,18 @@
 """The one job function, which local processes and Celery both call."""
 
 import logging
-from collections.abc import Callable
 
 from core.errors import InputError
+from core.evaluation.evaluate import EvaluationSettings, evaluate
 from core.fitting.fit import fit_regime
+from core.fitting.rules import Progress
 from core.fitting.settings import FitSettings
-from store import attempts, cohorts
+from core.regimes.regime import Regime
+from core.regimes.results import Value
+from store import attempts, cohorts, regimes
 from store.attempts import Attempt
 from store.database import Database
 from store.errors import UnavailableError
-from store.jobs import Kind
 from worker.heartbeat import Heartbeat, Superseded
 
 logger = logging.getLogger(__name__)
@@ -25,7 +27,7 @@ def run_job(database: Database, job_id: str, worker: str) -> None:
     logger.info("Job %s started, attempt %d", job_id, attempt.number)
     try:
         with Heartbeat(database, attempt) as heartbeat:
-            _WORK[attempt.kind](database, attempt, heartbeat.report)
+            _succeed(database, attempt, _work(database, attempt, heartbeat.report))
     except UnavailableError:
         raise
     except Superseded:
@@ -40,16 +42,21 @@ def run_job(database: Database, job_id: str, worker: str) -> None:
         logger.info("Job %s succeeded", job_id)
 
 
-def _fit(database: Database, attempt: Attempt, progress: Callable[[float], None]) -> None:
+def _work(database: Database, attempt: Attempt, progress: Progress) -> Regime | Value:
     with database.read() as connection:
         cohort = cohorts.load(connection, attempt.cohort_id)
-    regime = fit_regime(cohort, FitSettings.model_validate_json(attempt.settings), progress)
+        regime = regimes.load(connection, attempt.evaluated_regime_id) if attempt.evaluated_regime_id else None
+    match attempt.kind:
+        case "fit":
+            return fit_regime(cohort, FitSettings.model_validate_json(attempt.settings), progress)
+        case "evaluation":
+            return evaluate(cohort, EvaluationSettings.model_validate_json(attempt.settings), regime, progress)
+
+
+def _succeed(database: Database, attempt: Attempt, product: Regime | Value) -> None:
     with database.write() as connection:
-        if not attempts.succeed(connection, attempt, regime):
+        if not attempts.succeed(connection, attempt, product):
             raise Superseded
-
-
-_WORK: dict[Kind, Callable[[Database, Attempt, Callable[[float], None]], None]] = {"fit": _fit}
 
 
 def _fail(database: Database, attempt: Attempt, reason: str) -> None:
@@ -59,7 +66,7 @@ def _fail(database: Database, attempt: Attempt, reason: str) -> None:
 
 def _unexpected(error: Exception) -> str:
     if isinstance(error, MemoryError):
-        return "The worker ran out of memory. Give it more, or fit a smaller cohort."
+        return "The worker ran out of memory. Give it more, or use a smaller cohort."
     return (
         f"The job stopped on an unexpected {type(error).__name__}. "
         "The worker's log shows where, under this job's id; report that as a fault in rqdtr."

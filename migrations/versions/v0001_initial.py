@@ -37,6 +37,8 @@ def upgrade() -> None:
         sa.Column("created_at", moment, nullable=False),
         sa.Column("kind", sa.String(20), nullable=False),
         sa.Column("cohort_id", identifier, nullable=False),
+        sa.Column("evaluated_regime_id", identifier),
+        sa.Column("batch_id", identifier),
         sa.Column("settings", sa.Text, nullable=False),
         sa.Column("status", sa.String(20), nullable=False),
         sa.Column("progress", sa.Double, nullable=False),
@@ -57,5 +59,7 @@ def upgrade() -> None:
         ),
     )
     op.create_index("ix_jobs_cohort_id", "jobs", ["cohort_id"])
+    op.create_index("ix_jobs_evaluated_regime_id", "jobs", ["evaluated_regime_id"])
+    op.create_index("ix_jobs_batch_id", "jobs", ["batch_id"])
     op.create_index("ix_jobs_regime_id", "jobs", ["regime_id"])
     op.create_index("ix_jobs_status_id", "jobs", ["status", "id"])

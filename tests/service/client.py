@@ -80,6 +80,14 @@ class Service:
         assert job["status"] == "succeeded", (job, self.worker.log)
         return answer(self.http.get(f"/v1/regimes/{job['regime_id']}"))
 
+    def post_evaluation(self, cohort, **settings):
+        return self.http.post("/v1/evaluations", json={"cohort_id": cohort["id"], **settings})
+
+    def evaluate(self, cohort, **settings):
+        job = self.ended(answer(self.post_evaluation(cohort, **settings), 202))
+        assert job["status"] == "succeeded", (job, self.worker.log)
+        return job["result"]
+
     def post_patients(self, regime, patients, **options):
         return self.http.post(f"/v1/regimes/{regime['id']}/predict", json={"patients": patients, **options})
 

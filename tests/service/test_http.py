@@ -4,6 +4,8 @@ import re
 import pytest
 from sqlalchemy import update
 
+from app.batches import BatchRequest
+from app.evaluations import EvaluationRequest
 from app.jobs import FitRequest
 from app.predictions import PredictRequest
 from core.cohorts.design import Design
@@ -84,5 +86,10 @@ def test_the_examples_in_openapi_are_valid(openapi):
         return next(iter(openapi["paths"][path]["post"]["requestBody"]["content"].values()))
 
     assert Design.parse(content("/v1/cohorts")["schema"]["properties"]["design"]["examples"][0]).stages
-    for path, model in (("/v1/jobs", FitRequest), ("/v1/regimes/{regime_id}/predict", PredictRequest)):
+    for path, model in (
+        ("/v1/jobs", FitRequest),
+        ("/v1/jobs/batch", BatchRequest),
+        ("/v1/evaluations", EvaluationRequest),
+        ("/v1/regimes/{regime_id}/predict", PredictRequest),
+    ):
         assert [model.parse(example["value"]) for example in content(path)["examples"].values()]

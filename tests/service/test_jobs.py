@@ -18,12 +18,22 @@ def test_a_job_goes_from_queued_to_a_regime(service):
     regime = answer(service.http.get(f"/v1/regimes/{job['regime_id']}"))
     assert (regime["cohort_id"], regime["job_id"]) == (cohort["id"], job["id"])
     assert (regime["settings"]["tau"], regime["settings"]["seed"], regime["settings"]["validate"]) == (0.4, 3, True)
+    assert regime["settings"]["estimator"] == "augmented"
     assert regime["value"]["quantile"]["estimate"] > 6
+    assert [stage["n_patients"] for stage in regime["diagnostics"]["stages"]] == [200, 200]
     assert service.ids("jobs", cohort_id=cohort["id"], status="succeeded") == [job["id"]]
     assert service.ids("jobs", cohort_id=cohort["id"], status="failed") == []
     (listed,) = answer(service.http.get("/v1/regimes", params={"cohort_id": cohort["id"]}))["items"]
     assert listed.items() < regime.items()
     assert "already succeeded" in problem(service.http.post(f"/v1/jobs/{job['id']}/cancel"), 409)["detail"]
+
+
+@pytest.mark.parametrize("settings", [{"estimator": "ipw"}, {"estimator": "q_learning"}, {"objective": "mean"}])
+def test_the_comparators_find_a_plain_rule_too(local, regime, settings):
+    fitted = local.fit({"id": regime["cohort_id"]}, **QUICK, **settings)
+    assert settings.items() <= fitted["settings"].items()
+    advice = local.predict(fitted, [{"marker": marker, "site": "north"} for marker in (-0.8, 0.8)])
+    assert [each["stages"][0]["treatment"] for each in advice] == ["usual", "new"]
 
 
 def test_both_deployments_fit_the_same_regime(regime, celery):

@@ -8,8 +8,8 @@ import random
 class Trial:
     """At stage 1 `new` is best when `marker` is positive, and `usual` otherwise. At stage 2 `stay` is best."""
 
-    def __init__(self, patients=200):
-        chance = random.Random(0)
+    def __init__(self, patients=200, seed=0):
+        chance = random.Random(seed)
         self.rows = [_patient(f"p{number}", chance) for number in range(patients)]
         self.design = {
             "id": "patient",

@@ -1,0 +1,36 @@
+"""Holding a request until its jobs end."""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+from fastapi import Query, Request
+from fastapi.concurrency import run_in_threadpool
+from sqlalchemy import Connection
+
+from app.context import context_of
+from store import jobs
+from store.resources import Record
+
+Wait = Annotated[float, Query(ge=0, le=3600, description="Answer when the work ends, or after so many seconds.")]
+
+
+async def read_when_settled(
+    request: Request, query: Callable[[Connection], Sequence[Record]], wait: float
+) -> Sequence[Record]:
+    """The jobs that `query` finds, once none is active or `wait` seconds have passed."""
+    context = context_of(request)
+
+    def read() -> Sequence[Record]:
+        with context.database.read() as connection:
+            return query(connection)
+
+    began = time.monotonic()
+    while True:
+        found = await run_in_threadpool(read)
+        waited = time.monotonic() - began
+        if not any(map(jobs.is_active, found)) or waited >= wait or context.closing or await request.is_disconnected():
+            return found
+        # Looking less often as time passes keeps the answer within about 5% of the job's own time.
+        await asyncio.sleep(min(max(waited / 20, 0.005), 0.25, wait - waited))
