@@ -89,7 +89,7 @@ def sweeps(run: Replicator, settings: dict[str, Any]) -> None:
 
 def main() -> None:
     parser = arguments(__doc__, replications=30)
-    parser.add_argument("--estimator", default="ipw")
+    parser.add_argument("--estimator", default="augmented")
     parser.add_argument("--scenarios", default="ABCDEF")
     parser.add_argument("--no-sweeps", action="store_true")
     options = parser.parse_args()

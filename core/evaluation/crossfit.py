@@ -1,40 +1,114 @@
-"""Values a fitting procedure by running all of it without each fold, and scoring it on that fold."""
+"""Cross-fitting: everything that is learned is learned without a fold, and used on that fold alone."""
 
-from collections.abc import Callable
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
+import numpy as np
+
+from core.arrays import Integers
 from core.cohorts.cohort import Cohort
-from core.evaluation.scores import Grid, Scores
+from core.cohorts.summary import natural_order
+from core.evaluation.intervals import Curve
+from core.evaluation.scores import Grid
+from core.evaluation.scoring import Scorer
+from core.evaluation.sensitivity import Paths, sensitivity
 from core.evaluation.value import Arm, Frame, summarise_value
 from core.fitting.censoring import FollowUp
 from core.fitting.folds import assign_folds
 from core.fitting.risk_limits import largest_burden
-from core.fitting.rules import Learned, Progress, decide, following_weights, part_of
+from core.fitting.rules import Decisions, Progress, part_of
 from core.fitting.sample import Preparation, Sample
 from core.fitting.settings import FitSettings
-from core.regimes.results import Value
+from core.models.chain import Workbench
+from core.regimes.results import Sensitivity, Value
+
+MOST_SEQUENCES = 16
+
+Decider: TypeAlias = Callable[[Cohort, Sample], Decisions]
+Procedure: TypeAlias = Callable[[Workbench, Preparation, Progress], Decider]
+"""From training patients to a way of treating any patient."""
 
 
-def cross_fit(
-    cohort: Cohort,
-    sample: Sample,
-    settings: FitSettings,
-    follow_up: FollowUp | None,
-    learn: Callable[[Sample, FitSettings, Progress], Learned],
-    progress: Progress,
-) -> Value:
-    n_folds = settings.tuning.folds
-    folds = assign_folds(sample, n_folds, [settings.seed, 5])
-    arms: list[list[Arm]] = [[], []]
-    for k in range(n_folds):
-        preparation = Preparation(cohort.take(folds != k), settings)
-        share = part_of(progress, k / n_folds, (k + 1) / n_folds)
-        learned = learn(preparation.sample(cohort.take(folds != k)), settings, share)
-        held = preparation.sample(cohort.take(folds == k))
-        for parts, weight in zip(arms, (following_weights(held, decide(learned.rules, held))[-1], 1.0), strict=True):
-            utility = Scores.weighted(held.utility(settings.utility), weight) if held.risks else None
-            risks = {name: Scores.weighted(risk, weight) for name, risk in held.risks.items()}
-            parts.append(Arm(Scores.weighted(held.efficacy, weight), utility, risks))
-    grids = Grid.over(sample.efficacy), Grid.over(sample.utility(settings.utility))
-    penalty = cohort.n_stages * settings.utility.weight * settings.utility.rho
-    frame = Frame(settings.tau, cohort.design.sign, *grids, largest_burden(sample, settings), penalty, follow_up)
-    return summarise_value(frame, "ipw", Arm.pooled(arms[0]), Arm.pooled(arms[1]), {})
+@dataclass(frozen=True)
+class CrossFit:
+    cohort: Cohort
+    sample: Sample
+    settings: FitSettings
+    follow_up: FollowUp | None
+    estimator: Literal["augmented", "ipw"] = "augmented"
+
+    def value(self, procedure: Procedure, progress: Progress, with_sequences: bool) -> Value:
+        cohort, settings, frame = self.cohort, self.settings, self._frame()
+        n_folds = settings.tuning.folds
+        folds = assign_folds(self.sample, n_folds, [settings.seed, 5])
+        sequences = {labels: list[Arm]() for labels in (self._sequences() if with_sequences else ())}
+        regime, observed, paths = list[Arm](), list[Arm](), list[Paths]()
+        for k in range(n_folds):
+            share = part_of(progress, k / n_folds, (k + 1) / n_folds)
+            share(0)
+            # Weighting alone fits no outcome model, so the paper's estimator learns propensities from everyone.
+            training = cohort.take(folds != k) if self.estimator == "augmented" else cohort
+            held = cohort.take(folds == k)
+            preparation = Preparation(training, settings)
+            bench = Workbench(preparation.sample(training))
+            decider = procedure(bench, preparation, part_of(share, 0, 0.6))
+            scorer = Scorer(
+                bench if self.estimator == "augmented" else None, preparation.sample(held), frame, settings.utility
+            )
+            decisions = decider(held, scorer.held)
+            regime.append(scorer.arm(decider(training, bench.sample), decisions))
+            observed.append(scorer.observed())
+            paths.append(Paths.of(scorer.held, decisions))
+            for done, (labels, parts) in enumerate(sequences.items()):
+                share(0.7 + 0.3 * done / len(sequences))
+                parts.append(scorer.arm(*(fixed_decisions(cohort, s, labels) for s in (bench.sample, scorer.held))))
+        pooled, usual = Arm.pooled(regime), Arm.pooled(observed)
+        fixed = ((labels, Arm.pooled(sequences.pop(labels))) for labels in list(sequences))
+        value = summarise_value(frame, self.estimator, pooled, usual, fixed)
+        all_paths = Paths(np.concatenate([part.inverses for part in paths]))
+        return value.model_copy(update={"sensitivity": _sensitivity(frame, pooled, usual, all_paths, value)})
+
+    def _frame(self) -> Frame:
+        settings, sample = self.settings, self.sample
+        grids = Grid.over(sample.efficacy), Grid.over(sample.utility(settings.utility))
+        penalty = len(sample.stages) * settings.utility.weight * settings.utility.rho
+        return Frame(
+            settings.tau, self.cohort.design.sign, *grids, largest_burden(sample, settings), penalty, self.follow_up
+        )
+
+    def _sequences(self) -> list[tuple[str, ...]]:
+        """Those of treatments that some patients could choose, if there are few enough."""
+        choices = []
+        for number, stage in enumerate(self.sample.stages, 1):
+            levels = np.array(self.cohort.treatment_variable(number).levels)
+            free = stage.options[:, stage.options.sum(axis=0) > 1]
+            choices.append(
+                sorted(levels[(free if free.size else stage.options).any(axis=1)].tolist(), key=natural_order)
+            )
+        return list(itertools.product(*choices)) if math.prod(map(len, choices)) <= MOST_SEQUENCES else []
+
+
+def fixed_decisions(cohort: Cohort, sample: Sample, labels: Sequence[str]) -> list[Integers]:
+    """Where a label is closed to a patient, they get the first open treatment in the order of the names."""
+    decisions = []
+    for number, (stage, wanted) in enumerate(zip(sample.stages, labels, strict=True), 1):
+        levels = cohort.treatment_variable(number).levels
+        preference = np.array([levels.index(text) for text in (wanted, *sorted(levels, key=natural_order))])
+        decisions.append(preference[stage.options[preference].argmax(axis=0)])
+    return decisions
+
+
+def _sensitivity(frame: Frame, regime: Arm, observed: Arm, paths: Paths, value: Value) -> Sensitivity | None:
+    if value.gain.estimate is None:
+        return None
+    grid = frame.efficacy_grid
+    cut = Curve(observed.efficacy, grid).quantile(frame.tau).estimate
+    outcomes, survival = Curve(regime.efficacy, grid).steps
+    # At a tie, matching observed care means leaving a share of tau at or below its quantile.
+    advantage = float(survival[np.searchsorted(outcomes, cut)]) - (1 - frame.tau)
+    near = int(np.abs(grid.points - cut).argmin())
+    error = float(np.linalg.norm(regime.efficacy.survival(grid, near)[1] - observed.efficacy.survival(grid, near)[1]))
+    return sensitivity(paths, regime.efficacy, cut, advantage, error, value.gain)

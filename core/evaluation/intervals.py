@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit, logit
 
 from core.arrays import Floats
 from core.evaluation.scores import Grid, Scores
@@ -56,12 +57,17 @@ class Curve:
         estimate = float(outcomes[position_of_quantile(survival, tau)])
         near = int(np.abs(self.grid.points - estimate).argmin())
         # At a tie the quantile hangs on the chances both just below it and at it, so the larger error counts.
-        influences = [self.scores.survival(self.grid, at)[1] for at in {max(near - 1, 0), near}]
+        tied = len(outcomes) <= len(self.grid.points)
+        influences = [self.scores.survival(self.grid, at)[1] for at in sorted({max(near - tied, 0), near})]
         influence = max(influences, key=lambda values: float(values @ values))
-        reach = _critical(influence) * float(np.linalg.norm(influence))
-        reach = reach or Z * math.sqrt(tau * (1 - tau) / max(self.scores.effective_patients, 1))
-        lower = outcomes[position_of_quantile(survival, tau - reach)] if tau > reach else -math.inf
-        upper = outcomes[position_of_quantile(survival, tau + reach)] if tau + reach < 1 else math.inf
+        patients = max(self.scores.effective_patients, 1)
+        reach = _critical(influence) * float(np.linalg.norm(influence)) or Z * math.sqrt(tau * (1 - tau) / patients)
+        # The logit scale follows the skew of an estimated tail chance.
+        low, high = expit(logit(tau) + np.array([-1, 1]) * reach / (tau * (1 - tau)))
+        # No outcome bounds a quantile if every patient could have fallen on one side of it by chance.
+        observed = np.count_nonzero(self.scores.follows)
+        lower = outcomes[position_of_quantile(survival, low)] if (1 - tau) ** observed < 0.025 else -math.inf
+        upper = outcomes[position_of_quantile(survival, high)] if tau**observed < 0.025 else math.inf
         return Interval(estimate, float(lower), float(upper), influence)
 
 

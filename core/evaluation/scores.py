@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from core.arrays import Floats
-from core.fitting.sample import Target
+from core.fitting.sample import Target, effective_size
 
 _GRID_POINTS = 33
 
@@ -59,7 +59,7 @@ class Scores:
 
     @property
     def effective_patients(self) -> float:
-        return float(self.follows.sum() ** 2 / max(float(self.follows @ self.follows), 1e-300))
+        return effective_size(self.follows)
 
     def ratio(self, values: Floats) -> tuple[float, Floats]:
         """The estimate, and each patient's influence on it, whose norm is the standard error."""

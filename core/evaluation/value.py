@@ -1,7 +1,7 @@
 """Puts scores together as a value, in the user's units and sign."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -12,10 +12,10 @@ from core.evaluation.intervals import Curve, Interval, difference, mean_interval
 from core.evaluation.scores import Grid, Scores
 from core.fitting.censoring import FollowUp
 from core.fitting.risk_limits import Burden
-from core.regimes.results import Distribution, Estimate, FixedSequence, Outcomes, Sensitivity, Value
+from core.regimes.results import Distribution, Estimate, FixedSequence, Outcomes, Value
 
 UNKNOWN = Estimate(estimate=None, lower=None, upper=None)
-_FEW_FOLLOWERS = 30
+FEW_FOLLOWERS = 30
 
 
 @dataclass(frozen=True)
@@ -90,8 +90,7 @@ def summarise_value(
     estimator: Literal["augmented", "ipw"],
     regime: Arm,
     observed: Arm,
-    sequences: dict[tuple[str, ...], Arm],
-    sensitivity: Sensitivity | None = None,
+    sequences: Iterable[tuple[tuple[str, ...], Arm]],
 ) -> Value:
     value = Value(
         **frame.comparison(regime, observed),
@@ -100,9 +99,8 @@ def summarise_value(
         n_patients=len(regime.efficacy.total),
         follow_up=frame.follow_up and frame.follow_up.time,
         observed=Outcomes(**frame.outcomes(observed)),
-        sequences=tuple(FixedSequence(treatments=k, **frame.comparison(a, observed)) for k, a in sequences.items()),
+        sequences=tuple(FixedSequence(treatments=k, **frame.comparison(a, observed)) for k, a in sequences),
         distribution=_distribution(frame, regime.efficacy, observed.efficacy),
-        sensitivity=sensitivity,
     )
     return value.model_copy(update={"warnings": tuple(_notices(value))})
 
@@ -150,7 +148,7 @@ def _notices(value: Value) -> Iterator[Notice]:
         message = "No patient with a known outcome was treated this way, so there is no value to report."
         yield Notice(code="no_followers", message=message)
         return
-    if value.effective_sample_size < _FEW_FOLLOWERS:
+    if value.effective_sample_size < FEW_FOLLOWERS:
         message = (
             f"The patients treated this way amount to only {value.effective_sample_size:.0f} once weighted. "
             "The value is imprecise, and its intervals may be too narrow. Use more patients or fewer stages."

@@ -28,7 +28,7 @@ class _LossModel:
 
     def chance_kept(self, values: Floats) -> Floats:
         design = _design(self.encoding, self.treatment_features, values)
-        return probabilities(self.weights, design, np.ones((2, len(values)), bool))[0]  # type: ignore[no-any-return]
+        return probabilities(self.weights, design, np.ones((2, len(values)), bool))[0]
 
 
 @dataclass(frozen=True)

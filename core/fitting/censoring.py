@@ -80,7 +80,7 @@ def _exposure(times: Floats, censored: Mask) -> tuple[Floats, np.ndarray, np.nda
 
 
 def _at_risk(exposure: np.ndarray, relative: Floats, n_steps: int) -> Floats:
-    return np.cumsum(np.bincount(exposure, relative, n_steps + 1)[::-1])[::-1][1:]
+    return np.cumsum(np.bincount(exposure, relative, n_steps + 1)[::-1], dtype=float)[::-1][1:]
 
 
 def _cumulative_hazard(times: Floats, censored: Mask, relative: Floats) -> tuple[Floats, Floats]:
@@ -105,6 +105,6 @@ def _cox(features: Floats, times: Floats, censored: Mask) -> Floats:
     def loss_and_gradient(slopes: Floats) -> tuple[float, Floats]:
         likelihood, residuals = likelihood_and_residuals(features @ slopes)
         loss = 0.5 * penalty @ slopes**2 - likelihood
-        return loss / len(times), (penalty * slopes - residuals @ features) / len(times)
+        return float(loss) / len(times), (penalty * slopes - residuals @ features) / len(times)
 
     return minimise(loss_and_gradient, np.zeros(features.shape[1]), tolerance=1e-10).point

@@ -2,19 +2,25 @@
 
 from importlib.metadata import version
 
+import numpy as np
+
+from core.arrays import Integers
 from core.cohorts.cohort import Cohort
 from core.cohorts.summary import summarise
 from core.errors import InputError
-from core.evaluation.crossfit import cross_fit
+from core.evaluation.crossfit import CrossFit, Decider
+from core.evaluation.diagnostics import diagnose, diagnostic_notices
 from core.fitting.censoring import within_follow_up
-from core.fitting.ipw.estimator import fit_ipw
+from core.fitting.learn import learn
 from core.fitting.notices import fit_notices
 from core.fitting.publish import publish_rule, publish_variables
-from core.fitting.rules import Progress, part_of
+from core.fitting.rules import Decisions, Progress, decide, part_of
 from core.fitting.sample import Preparation
 from core.fitting.settings import FitSettings, check_compatible
+from core.models.chain import Workbench
+from core.models.dictionary import thinned
 from core.regimes.regime import Regime
-from core.regimes.results import Provenance
+from core.regimes.results import LimitCheck, Provenance, Value
 
 _MIN_KNOWN = 10
 SOFTWARE_VERSION = version("rqdtr")
@@ -35,19 +41,47 @@ def fit_regime(cohort: Cohort, settings: FitSettings, progress: Progress | None 
     if (sample.goal(settings).weight > 0).sum() < _MIN_KNOWN:
         raise InputError("Too few patients have the outcome and every risk recorded. Use a variant without utility.")
     own_share = 1 / (1 + settings.tuning.folds) if settings.validation else 1
-    learned = fit_ipw(sample, settings, part_of(progress, 0, own_share))
-    value = None
+    learned = learn(Workbench(sample), settings, part_of(progress, 0, own_share))
+    value, checks, advice = None, learned.limits, list[Decisions]()
     if settings.validation:
-        value = cross_fit(cohort, sample, settings, follow_up, fit_ipw, part_of(progress, own_share, 1))
-    notices = fit_notices(cohort, preparation, sample, learned, follow_up)
+
+        def procedure(bench: Workbench, training: Preparation, share: Progress) -> Decider:
+            rules = learn(bench, settings, share).rules
+            advice.append(decide(rules, training.sample(cohort.take(_compared(cohort)))))
+            return lambda _, patients: decide(rules, patients)
+
+        value = CrossFit(cohort, sample, settings, follow_up).value(procedure, part_of(progress, own_share, 1), True)
+        checks = [_confirmed(check, value) for check in checks]
+    diagnostics = diagnose(cohort, preparation, sample, decide(learned.rules, sample), advice, learned.converged)
+    notices = [
+        *cohort.notices,
+        *fit_notices(cohort, preparation, sample, checks, follow_up),
+        *(value.warnings if value else ()),
+    ]
+    stated = {notice.code for notice in notices}
+    notices += [notice for notice in diagnostic_notices(diagnostics, sample, settings) if notice.code not in stated]
     return Regime(
         settings=settings,
         stages=tuple(publish_rule(cohort, preparation, t, rule) for t, rule in enumerate(learned.rules, 1)),
-        constraints=tuple(learned.limits),
+        constraints=tuple(checks),
         value=value,
+        diagnostics=diagnostics,
         tuned=learned.tuned,
-        warnings=(*cohort.notices, *notices, *(value.warnings if value else ())),
+        warnings=tuple(notices),
         provenance=provenance,
         design=cohort.design,
         variables=publish_variables(cohort),
     )
+
+
+def _compared(cohort: Cohort) -> Integers:
+    """The patients on whom the folds' advice is compared."""
+    return np.arange(len(cohort))[thinned(len(cohort), 5_000)]
+
+
+def _confirmed(check: LimitCheck, value: Value) -> LimitCheck:
+    """A claim is withdrawn if the cross-fitted burden contradicts it."""
+    held_out = value.risks[check.risk].estimate
+    if not check.met or held_out is None or held_out <= check.limit:
+        return check
+    return check.model_copy(update={"met": False, "estimate": held_out, "upper": value.risks[check.risk].upper})

@@ -10,7 +10,6 @@ from core.document import Notice, count
 from core.errors import quote, quote_all
 from core.fitting.censoring import FollowUp
 from core.fitting.quantiles import weighted_quantile
-from core.fitting.rules import Learned
 from core.fitting.sample import Preparation, Sample
 from core.regimes.offers import MIN_TREATED
 from core.regimes.results import LimitCheck
@@ -19,18 +18,17 @@ _HEAVY_TIE = 0.05
 
 
 def fit_notices(
-    cohort: Cohort, preparation: Preparation, sample: Sample, learned: Learned, follow_up: FollowUp | None
+    cohort: Cohort, preparation: Preparation, sample: Sample, checks: Sequence[LimitCheck], follow_up: FollowUp | None
 ) -> Iterator[Notice]:
     settings = preparation.settings
-    yield from learned.notices
-    yield from _limit_notices(learned.limits, settings.constraints.confidence)
-    if not learned.converged:
-        message = "The optimiser stopped before it converged. Raise `tuning.max_iterations`, or use fewer covariates."
-        yield Notice(code="not_converged", message=message)
+    yield from _limit_notices(checks, settings.constraints.confidence)
     goal = sample.goal(settings)
     quantile = weighted_quantile(goal.total, goal.weight, settings.tau)
     tied = goal.weight * (goal.total == quantile)
-    if follow_up and cohort.design.sign * quantile >= follow_up.ceiling:
+    if follow_up and settings.objective == "mean":
+        message = f"Some times lie beyond follow-up, so the mean that was maximised has them cut at {follow_up.time:g}."
+        yield Notice(code="fitted_within_follow_up", message=message)
+    elif follow_up and cohort.design.sign * quantile >= follow_up.ceiling:
         message = (
             f"Under observed care the quantile at tau {settings.tau:g} lies beyond the follow-up of "
             f"{follow_up.time:g}. The regime was fitted to the times within follow-up."
@@ -39,8 +37,10 @@ def fit_notices(
     elif np.count_nonzero(tied) > 2 and tied.sum() >= _HEAVY_TIE * goal.weight.sum():
         message = (
             f"{tied.sum() / goal.weight.sum():.0%} of patients share the value at the quantile, so different regimes "
-            "can have the same quantile. Ties were broken in favour of the worst-off; the true quantile is reported."
+            "can have the same quantile."
         )
+        if settings.objective == "quantile":
+            message += " Ties were broken in favour of the worst-off; the true quantile is reported."
         yield Notice(code="tied_quantile", message=message)
     for stage in cohort.stages:
         yield from _offer_notices(cohort, preparation, stage)

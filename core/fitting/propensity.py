@@ -31,7 +31,7 @@ class PropensityModel:
             # An unlisted treatment passed the upload's checks only as some patients' sole option.
             levels = cohort.treatment_variable(self.stage).levels
             table = possible * np.array([by_key.get(label_key(level)) or 1e-12 for level in levels])[:, None]
-            return table / table.sum(axis=0)  # type: ignore[no-any-return]
+            return table / table.sum(axis=0)
         table = np.full(possible.shape, np.nan)
         table[given, np.arange(len(given))] = cohort.by_stage("propensity")[cohort.rows_at(self.stage), self.stage - 1]
         return table

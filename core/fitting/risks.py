@@ -29,7 +29,7 @@ def scaled_risk(cohort: Cohort, name: str, ends: tuple[float, float]) -> Floats:
 def running_burden(risk: Floats, aggregate: Aggregate) -> Floats:
     """(patients, stages): the burden up to and including each stage, over the stages that record the risk."""
     if aggregate == "sum":
-        return np.nancumsum(risk, axis=1)  # type: ignore[no-any-return]
+        return np.nancumsum(risk, axis=1)
     return np.nan_to_num((np.fmax if aggregate == "max" else np.fmin).accumulate(risk, axis=1))
 
 
@@ -37,8 +37,8 @@ def risk_score(cohort: Cohort, risks: dict[str, Floats]) -> Floats:
     """(patients, stages): the mean of the risks, weighted by severity."""
     weights = {name: cohort.design.risk_scale(name).weight for name in risks}
     weighted = [weight * np.nan_to_num(risks[name]) for name, weight in weights.items()]
-    return np.sum(weighted, axis=0) / sum(weights.values())  # type: ignore[no-any-return]
+    return np.sum(weighted, axis=0) / sum(weights.values())
 
 
 def risk_penalty(score: Floats, utility: Utility) -> Floats:
-    return utility.weight * utility.rho * np.expm1(utility.xi * score) / np.expm1(utility.xi)  # type: ignore[no-any-return]
+    return utility.weight * utility.rho * np.expm1(utility.xi * score) / np.expm1(utility.xi)

@@ -7,7 +7,6 @@ from typing import TypeAlias
 import numpy as np
 
 from core.arrays import Floats, Integers
-from core.document import Notice
 from core.fitting.multinomial import with_intercept
 from core.fitting.sample import Sample, Stage
 from core.fitting.settings import FitSettings
@@ -36,7 +35,6 @@ class Learned:
     converged: bool
     limits: Sequence[LimitCheck] = ()
     tuned: dict[str, float] = field(default_factory=dict)
-    notices: Sequence[Notice] = ()
 
 
 def basis(stage: Stage, frequencies: Floats | None) -> Floats:

@@ -14,7 +14,7 @@ from core.fitting.censoring import Censoring
 from core.fitting.propensity import PropensityModel
 from core.fitting.risks import learn_risk_range, risk_penalty, risk_score, running_burden, scaled_risk
 from core.fitting.settings import FitSettings, Utility
-from core.regimes.encoding import Encoding, learn_encoding
+from core.regimes.encoding import Encoding, learn_encoding, snapped
 from core.regimes.offers import Offers, learn_offers
 
 
@@ -34,6 +34,8 @@ class Stage:
     """Of the treatment received, clipped."""
     chances: Floats
     """Of every treatment, not clipped."""
+    treatment_sources: tuple[int, ...]
+    """The variables that are treatments."""
 
     @property
     def n_treatments(self) -> int:
@@ -70,7 +72,7 @@ class Target:
         return float(np.sqrt(self.weight @ (self.total - self.mean) ** 2 / max(self.weight.sum(), 1e-12))) or 1.0
 
     def standardised(self) -> "Target":
-        return Target((self.total - self.mean) / self.spread, self.accrued / self.spread, self.weight)
+        return Target(snapped((self.total - self.mean) / self.spread), self.accrued / self.spread, self.weight)
 
     def take(self, keep: Mask) -> "Target":
         return Target(self.total[keep], self.accrued[keep], self.weight[keep])
@@ -175,7 +177,8 @@ class Preparation:
         stranded = ~options.any(axis=0)
         options[given[stranded], patients[stranded]] = True
         propensity[stranded] = 1
-        return Stage(cohort.rows_at(stage), features, encoding.sources, given, options, propensity, chances)
+        rows, earlier = cohort.rows_at(stage), tuple(cohort.find("treatment"))
+        return Stage(rows, features, encoding.sources, given, options, propensity, chances, earlier)
 
 
 def _at_stage(cohort: Cohort, stage: int) -> tuple[Floats, Integers, Mask]:
@@ -191,3 +194,8 @@ def _losses(cohort: Cohort) -> list[Losses]:
     weighted = [name for name in names if cohort.design.risk_scale(name).weight]
     by_risk = [losses(cohort, outcome=False, risks=[name]) for name in names]
     return [losses(cohort, outcome=True), losses(cohort, outcome=True, risks=weighted), *by_risk]
+
+
+def effective_size(weights: Floats) -> float:
+    """Kish's: how many equally weighted patients would be as informative."""
+    return float(weights.sum() ** 2 / max(float(weights @ weights), 1e-300))

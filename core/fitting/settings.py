@@ -75,7 +75,10 @@ class FitSettings(Document):
     tau: Tau = 0.25
     """The quantile to maximise. A small one always means the worst-off patients."""
     variant: Literal["efficacy", "constrained", "utility", "hybrid"] = "efficacy"
-    estimator: Literal["ipw"] = "ipw"
+    estimator: Literal["augmented", "ipw", "q_learning"] = "augmented"
+    """`ipw` is the paper's, and `q_learning` the usual comparator."""
+    objective: Literal["quantile", "mean"] = "quantile"
+    """What is maximised. For `q_learning` it is always the mean."""
     kernel: Literal["linear", "gaussian"] = "linear"
     seed: Seed = 0
     validation: Switch = Field(True, alias="validate")
@@ -99,6 +102,15 @@ class FitSettings(Document):
             except ValueError:
                 return data
             return data | {"tuning": {"rho_grid": [own.rho], "xi_grid": [own.xi]} | tuning}
+        return data
+
+    @model_validator(mode="before")
+    @classmethod
+    def _q_learning_is_for_the_mean(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("estimator") == "q_learning":
+            if data.get("objective") == "quantile":
+                raise ValueError("`q_learning` maximises the mean. Leave `objective` out, or use another estimator")
+            return {"objective": "mean"} | data
         return data
 
     @property
@@ -131,9 +143,9 @@ def check_compatible(settings: FitSettings, cohort: CohortSummary) -> None:
 def exclusion_faults(exclude: Sequence[str], treatments: Sequence[Sequence[str]]) -> Iterator[Fault]:
     """A misspelt exclusion would silently exclude nothing."""
     known = list(dict.fromkeys(label for stage in treatments for label in stage))
-    for position in np.flatnonzero(~listed(exclude, known)):
+    for position in np.flatnonzero(~listed(exclude, known)).tolist():
         detail = f"{quote(exclude[position])} is not one of the treatments. Choose among {quote_all(known)}."
-        yield Fault(detail, pointer=json_pointer("exclude", int(position)))
+        yield Fault(detail, pointer=json_pointer("exclude", position))
 
 
 def _risk_faults(settings: FitSettings, cohort: CohortSummary) -> Iterator[Fault]:

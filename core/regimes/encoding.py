@@ -76,9 +76,12 @@ class Encoding(Document):
         return features
 
     def standardised(self, values: Floats) -> Floats:
-        features = self.centred(values)
-        features /= self.scales
-        return features
+        return snapped(self.centred(values) / self.scales)
+
+
+def snapped(standardised: Floats) -> Floats:
+    """Drop the last bits, in which the same data in other units differ: a search with local optima amplifies them."""
+    return np.rint(standardised * 2**20) / 2**20
 
 
 def learn_encoding(variables: Sequence[Variable], values: Floats, chosen: Iterable[int]) -> Encoding:

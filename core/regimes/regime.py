@@ -15,7 +15,7 @@ from core.fitting.settings import FitSettings
 from core.regimes.encoding import Encoding
 from core.regimes.kernel import GaussianPart, Matrix
 from core.regimes.offers import Offers
-from core.regimes.results import Contribution, LimitCheck, Provenance, Value
+from core.regimes.results import Contribution, Diagnostics, LimitCheck, Provenance, Value
 from core.tables.values import label_key
 
 
@@ -68,6 +68,7 @@ class Regime(Document):
     constraints: tuple[LimitCheck, ...] = ()
     value: Value | None = None
     """Out of sample, and null without validation."""
+    diagnostics: Diagnostics
     tuned: dict[str, float] = {}
     """What the fit chose from the data."""
     warnings: tuple[Notice, ...] = ()

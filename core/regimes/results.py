@@ -91,6 +91,43 @@ class Contribution(Document):
     """By feature: the norm of its coefficients times its mean absolute value. Linear kernel only."""
 
 
+class ArmOverlap(Document):
+    treatment: str
+    n_patients: int
+    smallest_propensity: float | None
+    """Rounded, over the patients who could have had it; over those who did, if only their propensities are known."""
+    share_unlikely: float | None
+    """Of the same patients, those whose propensity is under a tenth of an even chance."""
+
+
+class Balance(Document):
+    """The largest gap between an arm's mean and that of all who could have had it, in standard deviations."""
+
+    feature: str
+    before: float
+    after: float
+    """After weighting."""
+
+
+class StageDiagnostics(Document):
+    stage: int
+    n_patients: int
+    propensity: Literal["known", "estimated"]
+    overlap: tuple[ArmOverlap, ...]
+    weights_clipped: int
+    effective_sample_size: float
+    """Of the weighted patients who followed the regime up to and including this stage."""
+    balance: tuple[Balance, ...]
+    """Least balanced first."""
+    recommendation_changes: float | None = None
+    """How often two folds' regimes give the same patient different advice. Null without validation."""
+
+
+class Diagnostics(Document):
+    converged: bool
+    stages: tuple[StageDiagnostics, ...]
+
+
 class Provenance(Document):
     cohort_hash: str
     n_patients: int

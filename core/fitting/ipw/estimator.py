@@ -59,7 +59,7 @@ class _Problem:
             for t, stage in enumerate(self.sample.stages)
         ]
         # A bandwidth of a quarter of the gap turns a tied quantile into an interpolated one.
-        gap = tie_gap(self.goal, self.settings.tau) / self.goal.spread
+        gap = tie_gap(self.goal.standardised(), self.settings.tau)
         tuning = self.settings.tuning
         self.smoothing = Smoothing(
             tuning.h_scale * 0.2 / np.log(len(self.sample)), tuning.delta_scale * max(0.1, gap / 4)
@@ -71,7 +71,8 @@ class _Problem:
         for name, limit in self.limits.items():
             risk, spread = sample.risks[name], self.sample.risks[name].spread
             limits.append((Target(risk.total / spread, risk.accrued, risk.weight), limit / spread))
-        return Objective(sample, self.frequencies, utility.standardised(), limits, self.settings.tau, self.smoothing)
+        tau = self.settings.tau if self.settings.objective == "quantile" else None
+        return Objective(sample, self.frequencies, utility.standardised(), limits, tau, self.smoothing)
 
 
 class _Fitter:
@@ -142,6 +143,8 @@ def _choose(problem: _Problem, followers: dict[_Candidate, Floats]) -> _Candidat
         return next(iter(followers))
     threshold = weighted_quantile(goal.total, weights.sum(axis=0), problem.settings.tau)
     tail = logistic((goal.total - threshold) / problem.smoothing.delta)
+    if problem.settings.objective == "mean":
+        tail = 0.3 * goal.total
     shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)
     survival = shares @ tail
     influence = shares * (tail - survival[:, None])

@@ -4,7 +4,8 @@
 
 `S` and `B_m` are means of `g((U - q) / delta)` and of the m-th burden, each times the product over stages of
 `softmax(<V, f> / h)[A] / propensity`. They are not self-normalised. Dividing by `1 - tau` keeps the penalty
-effective for upper quantiles. The parameters are `q`, then each stage's coefficients divided by `h`.
+effective for upper quantiles. For the mean, `tau` is None and the mean utility replaces the first two terms.
+The parameters are `q`, then each stage's coefficients divided by `h`.
 """
 
 from collections.abc import Sequence
@@ -34,7 +35,7 @@ class Objective:
         frequencies: Sequence[Floats | None],
         utility: Target,
         limits: Sequence[tuple[Target, float]],
-        tau: float,
+        tau: float | None,
         smoothing: Smoothing,
     ) -> None:
         self.stages, self.utility, self.tau, self.smoothing = sample.stages, utility, tau, smoothing
@@ -67,21 +68,23 @@ class Objective:
             weight[self._rows[t]] *= chances[-1].take(self._flat[t])
         return weight, chances
 
-    def tail(self, q: float) -> Floats:
-        return logistic((self.utility.total - q) / self.smoothing.delta)
-
     def loss_and_gradient(self, parameters: Floats, ridge: float, mu: float) -> tuple[float, Floats]:
         """Of the objective's negative."""
         q = parameters[0]
         weight, chances = self.follow(parameters)
-        tail = self.tail(q)
-        surviving = self._share * tail * weight
-        shortfall = max(1 - self.tau - surviving.sum(), 0.0)
-        pressure = 2 * mu * shortfall / (1 - self.tau)
         gradient = (2 * ridge * self.smoothing.h**2) * self.penalised * parameters
-        loss = 0.5 * (pressure * shortfall + gradient @ parameters) - q
-        gradient[0] = pressure * (surviving @ (1 - tail)) / self.smoothing.delta - 1
-        by_log_weight = -pressure * surviving
+        loss = 0.5 * gradient @ parameters
+        if self.tau is None:
+            by_log_weight = -self._share * self.utility.total * weight
+            loss += by_log_weight.sum()
+        else:
+            tail = logistic((self.utility.total - q) / self.smoothing.delta)
+            surviving = self._share * tail * weight
+            shortfall = max(1 - self.tau - surviving.sum(), 0.0)
+            pressure = 2 * mu * shortfall / (1 - self.tau)
+            loss += 0.5 * pressure * shortfall - q
+            gradient[0] = pressure * (surviving @ (1 - tail)) / self.smoothing.delta - 1
+            by_log_weight = -pressure * surviving
         if len(self._limits):
             excess = np.maximum(self._burdens @ weight - self._limits, 0)
             loss += mu * excess @ excess

@@ -1,0 +1,139 @@
+"""Checks on the assumptions and the stability of a fit."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from core.arrays import Floats
+from core.cohorts.cohort import Cohort
+from core.cohorts.summary import natural_order
+from core.document import Notice, count
+from core.errors import quote, quote_all
+from core.evaluation.value import FEW_FOLLOWERS
+from core.fitting.attrition import MIN_CHANCE_KEPT
+from core.fitting.rules import Decisions, following_weights
+from core.fitting.sample import Preparation, Sample, Stage, effective_size
+from core.fitting.settings import FitSettings
+from core.regimes.results import ArmOverlap, Balance, Diagnostics, StageDiagnostics
+
+_UNLIKELY = 0.1
+_POOR_OVERLAP = 0.05
+_IMBALANCE = 0.1
+_UNSTABLE = 0.25
+_MOST_LISTED = 20
+
+
+def diagnose(
+    cohort: Cohort,
+    preparation: Preparation,
+    sample: Sample,
+    decisions: Decisions,
+    fold_advice: Sequence[Decisions],
+    converged: bool,
+) -> Diagnostics:
+    """`fold_advice` holds each fold's decisions for one set of patients."""
+    weights = following_weights(sample, decisions) * sample.efficacy.weight
+    stages = []
+    for t, stage in enumerate(sample.stages):
+        levels = cohort.treatment_variable(t + 1).levels
+        names = [feature.name(cohort.variables) for feature in preparation.encodings[t].features]
+        changes = [(a[t] != b[t]).mean() for a, b in itertools.combinations(fold_advice, 2) if len(a[t])]
+        overlap = (_overlap(stage, code, text) for code, text in enumerate(levels))
+        stages.append(
+            StageDiagnostics(
+                stage=t + 1,
+                n_patients=len(stage.rows),
+                propensity="estimated" if cohort.design.at(t + 1).propensity is None else "known",
+                overlap=tuple(sorted(overlap, key=lambda arm: natural_order(arm.treatment))),
+                weights_clipped=int(
+                    (stage.at_given(stage.chances) < preparation.settings.tuning.propensity_floor).sum()
+                ),
+                effective_sample_size=effective_size(weights[t, stage.rows]),
+                balance=_balance(stage, names),
+                recommendation_changes=float(np.mean(changes)) if changes else None,
+            )
+        )
+    return Diagnostics(converged=converged, stages=tuple(stages))
+
+
+def _overlap(stage: Stage, code: int, treatment: str) -> ArmOverlap:
+    counted = stage.options[code] & ~np.isnan(stage.chances[code])
+    chances = stage.chances[code, counted]
+    unlikely = chances < _UNLIKELY / stage.options.sum(axis=0)[counted]
+    share = unlikely.mean() if len(chances) else None
+    if len(chances) and np.isnan(stage.chances).any():
+        # Only recipients are seen, and each stands for the inverse of their propensity.
+        share = np.average(unlikely, weights=1 / stage.propensity[counted])
+    return ArmOverlap(
+        treatment=treatment,
+        n_patients=int((stage.given == code).sum()),
+        smallest_propensity=float(f"{chances.min():.2g}") if len(chances) else None,
+        share_unlikely=share,
+    )
+
+
+def _gaps(stage: Stage, weight: Floats) -> tuple[Floats, Floats]:
+    """(arms, features): each arm's distance from those eligible for it, and the error that chance alone gives it."""
+    gaps, errors = [np.zeros(stage.features.shape[1])], [np.ones(stage.features.shape[1])]
+    for code, eligible in enumerate(stage.options):
+        treated = weight * (eligible & (stage.given == code))
+        if treated.any():
+            pull = treated / treated.sum() - eligible / eligible.sum()
+            gaps.append(np.abs(pull @ stage.features))
+            errors.append(np.sqrt(pull**2 @ stage.features**2))
+    return np.array(gaps), np.array(errors)
+
+
+def _balance(stage: Stage, names: Sequence[str]) -> tuple[Balance, ...]:
+    before, after = (_gaps(stage, weight)[0].max(axis=0) for weight in (np.ones(len(stage.rows)), 1 / stage.propensity))
+    worst = np.argsort(-after, kind="stable")[:_MOST_LISTED]
+    return tuple(Balance(feature=names[j], before=before[j], after=after[j]) for j in worst.tolist())
+
+
+def diagnostic_notices(diagnostics: Diagnostics, sample: Sample, settings: FitSettings) -> Iterator[Notice]:
+    if not diagnostics.converged:
+        message = "The optimiser stopped before it converged. Raise `tuning.max_iterations`, or use fewer covariates."
+        yield Notice(code="not_converged", message=message)
+    if capped := int((sample.efficacy.weight >= 1 / MIN_CHANCE_KEPT).sum()):
+        message = (
+            f"{count(capped, 'patient')} each stand for {1 / MIN_CHANCE_KEPT:g} or more whose value is unknown, and "
+            "their weight was capped. Almost everyone like them was lost, so the value may be biased."
+        )
+        yield Notice(code="loss_weights_clipped", message=message)
+    for found, stage in zip(diagnostics.stages, sample.stages, strict=True):
+        at = f"At stage {found.stage}"
+        if poor := [arm.treatment for arm in found.overlap if (arm.share_unlikely or 0) > _POOR_OVERLAP]:
+            message = (
+                f"{at}, some kinds of patient almost never received {quote_all(poor)}. Advice and values for them "
+                "rest on the outcome model. Rule it out for them with `allowed`, or narrow the cohort."
+            )
+            yield Notice(code="poor_overlap", message=message)
+        if found.weights_clipped:
+            message = (
+                f"{at}, {count(found.weights_clipped, 'patient')} had a propensity under "
+                f"{settings.tuning.propensity_floor:g}, and was raised to it. This trades a little bias for stability."
+            )
+            yield Notice(code="weights_clipped", message=message)
+        gaps, errors = _gaps(stage, 1 / stage.propensity)
+        # Small arms differ by chance, so a gap must also be more than chance explains.
+        if ((gaps > _IMBALANCE) & (gaps > errors * ndtri(1 - 0.01 / max(gaps.size, 1)))).any():
+            worst = found.balance[0]
+            message = (
+                f"{at}, the arms still differ after weighting, most of all in {quote(worst.feature)} "
+                f"({worst.after:.2f} standard deviations). The propensities may be wrong, and the value confounded."
+            )
+            yield Notice(code="imbalance", message=message)
+        if (found.recommendation_changes or 0) > _UNSTABLE:
+            message = (
+                f"{at}, refitting on other patients changes {found.recommendation_changes:.0%} of recommendations. "
+                "The data barely tell the treatments apart, so do not lean on the advice for any one patient."
+            )
+            yield Notice(code="unstable_recommendations", message=message)
+    if few := [found for found in diagnostics.stages if found.effective_sample_size < FEW_FOLLOWERS]:
+        message = (
+            f"By stage {few[0].stage}, the patients who followed the regime amount to only "
+            f"{few[0].effective_sample_size:.0f} once weighted. Use more patients or fewer stages."
+        )
+        yield Notice(code="low_effective_sample_size", message=message)

@@ -1,0 +1,141 @@
+"""Values a stored regime, or a fixed sequence of treatments, on a cohort."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from core.cohorts.cohort import Cohort
+from core.cohorts.design import Design, Label
+from core.cohorts.restrictions import listed
+from core.cohorts.summary import CohortSummary, summarise
+from core.document import Document, Notice, count
+from core.errors import Fault, InputError, json_pointer, quote, quote_all, refuse
+from core.evaluation.crossfit import CrossFit, Decider, fixed_decisions
+from core.evaluation.diagnostics import diagnose, diagnostic_notices
+from core.evaluation.transfer import Transfer, compatibility_faults
+from core.fitting.censoring import within_follow_up
+from core.fitting.rules import Progress
+from core.fitting.sample import Preparation, Sample
+from core.fitting.settings import (
+    Aggregate,
+    Exclusions,
+    FitSettings,
+    PropensityFloor,
+    Seed,
+    Tau,
+    Utility,
+    check_compatible,
+)
+from core.regimes.regime import Regime
+from core.regimes.results import Value
+
+
+class EvaluationSettings(Document):
+    """What is left null is taken from the regime, or else is as in a default fit."""
+
+    treatments: Annotated[tuple[Label, ...], Field(min_length=1, max_length=1_000)] | None = None
+    """One fixed label per stage, in place of a regime."""
+    tau: Tau | None = None
+    estimator: Literal["augmented", "ipw"] = "augmented"
+    """Doubly robust, or the paper's self-normalised weighting."""
+    seed: Seed = 0
+    exclude: Exclusions = ()
+    """Treatments withheld, besides those that the regime excludes."""
+    aggregate: Aggregate | None = None
+    utility: Utility | None = None
+    propensity_floor: PropensityFloor | None = None
+
+    def resolved(self, regime: Regime | None) -> FitSettings:
+        base = regime.settings if regime else FitSettings()
+        return FitSettings.model_validate(
+            {
+                "tau": self.tau or base.tau,
+                "seed": self.seed,
+                "exclude": self.exclude,
+                "constraints": {"aggregate": self.aggregate or base.constraints.aggregate},
+                "utility": self.utility or base.utility,
+                "tuning": {"propensity_floor": self.propensity_floor or base.tuning.propensity_floor},
+            }
+        )
+
+
+def check_evaluation(
+    settings: EvaluationSettings, cohort: CohortSummary, design: Design, regime: Regime | None
+) -> None:
+    if (regime is None) == (settings.treatments is None):
+        raise InputError(Fault("Give either `regime_id` or `treatments`, and not both.", pointer="/treatments"))
+    check_compatible(settings.resolved(regime), cohort)
+    if regime:
+        refuse(list(compatibility_faults(regime, cohort, design)))
+    elif settings.treatments:
+        if len(settings.treatments) != len(cohort.stages):
+            detail = f"The cohort has {count(len(cohort.stages), 'stage')}. Give one treatment for each."
+            raise InputError(Fault(detail, pointer="/treatments"))
+        for position, (text, stage) in enumerate(zip(settings.treatments, cohort.stages, strict=True)):
+            if not listed([text], stage.treatments)[0] or listed([text], settings.exclude)[0]:
+                choices = quote_all(np.array(stage.treatments)[~listed(stage.treatments, settings.exclude)])
+                detail = f"{quote(text)} is not an option at stage {stage.stage}. Choose among {choices}."
+                raise InputError(Fault(detail, pointer=json_pointer("treatments", position)))
+
+
+def evaluate(
+    cohort: Cohort, settings: EvaluationSettings, regime: Regime | None, progress: Progress | None = None
+) -> Value:
+    check_evaluation(settings, summarise(cohort), cohort.design, regime)
+    notices = list(cohort.notices)
+    if regime and regime.provenance.cohort_hash == cohort.fingerprint:
+        message = (
+            "This is the cohort that the regime was trained on, so the value is too optimistic. "
+            "Use the regime's own cross-fitted value, or evaluate it on other patients."
+        )
+        notices.insert(0, Notice(code="training_cohort", message=message))
+    cohort, follow_up = within_follow_up(cohort)
+    resolved = settings.resolved(regime)
+    preparation = Preparation(cohort, resolved)
+    sample = preparation.sample(cohort)
+    decider: Decider
+    if regime:
+        decider = transfer = Transfer(regime, cohort)
+        notices += transfer.notices(cohort, sample)
+    else:
+        labels = [_spelling(cohort, stage, text) for stage, text in enumerate(settings.treatments or (), 1)]
+        notices += _substitution_notices(cohort, sample, labels)
+
+        def decider(_: Cohort, patients: Sample) -> list[np.ndarray]:
+            return fixed_decisions(cohort, patients, labels)
+
+    crossfit = CrossFit(cohort, sample, resolved, follow_up, settings.estimator)
+    value = crossfit.value(lambda *_: decider, progress or (lambda _: None), with_sequences=False)
+    diagnostics = diagnose(cohort, preparation, sample, decider(cohort, sample), [], converged=True)
+    stated = {notice.code for notice in value.warnings}
+    notices += [
+        *value.warnings,
+        *(n for n in diagnostic_notices(diagnostics, sample, resolved) if n.code not in stated),
+    ]
+    return value.model_copy(update={"warnings": tuple(notices)})
+
+
+def _spelling(cohort: Cohort, stage: int, text: str) -> str:
+    levels = cohort.treatment_variable(stage).levels
+    return levels[int(listed(levels, [text]).argmax())]
+
+
+def _substitution_notices(cohort: Cohort, sample: Sample, labels: Sequence[str]) -> list[Notice]:
+    notices = []
+    for number, (stage, chosen) in enumerate(
+        zip(sample.stages, fixed_decisions(cohort, sample, labels), strict=True), 1
+    ):
+        levels, wanted = np.array(cohort.treatment_variable(number).levels), labels[number - 1]
+        others = levels[chosen][levels[chosen] != wanted]
+        if len(others) == len(stage.rows):
+            detail = f"{quote(wanted)} is open to no patient at stage {number}, or too few received it. Choose another."
+            raise InputError(Fault(detail, pointer=json_pointer("treatments", number - 1)))
+        if len(others):
+            message = (
+                f"{quote(wanted)} is not open to {count(len(others), 'patient')} at stage {number}. "
+                f"They are valued with the first treatment that is: {quote_all(np.unique(others))}."
+            )
+            notices.append(Notice(code="treatment_not_open", message=message))
+    return notices

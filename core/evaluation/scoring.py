@@ -1,0 +1,84 @@
+"""Scores held-out patients under a way of treating them, with models fitted to the other patients."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from core.arrays import Floats
+from core.evaluation.scores import Grid, Scores
+from core.evaluation.value import Arm, Frame
+from core.fitting.rules import Decisions, following_weights
+from core.fitting.sample import Sample, Target
+from core.fitting.settings import Utility
+from core.models.chain import Workbench
+from core.models.outcome import DistributionModel, Fitter, Forecast, MeanModel
+from core.models.regression import View
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """With no `bench` there are no outcome models, and the scores are those of self-normalised weighting."""
+
+    bench: Workbench | None
+    held: Sample
+    frame: Frame
+    utility: Utility
+
+    @cached_property
+    def _views(self) -> list[View]:
+        return self.bench.views_of(self.held) if self.bench else []
+
+    def observed(self) -> Arm:
+        return self._weighted(1.0)
+
+    def arm(self, trained: Decisions, decisions: Decisions) -> Arm:
+        """`trained` are the same policy's decisions for the training patients."""
+        weights = following_weights(self.held, decisions)
+        if self.bench is None:
+            return self._weighted(weights[-1])
+        bench, held = self.bench, self.held
+
+        def robust(name: str, training: Target, target: Target, fitter: Fitter, grid: Grid | None) -> Scores:
+            models = bench.chain(name, training, fitter).under(trained)
+            forecasts = [
+                model.forecast(view, target.accrued[view.stage.rows, t]).pick(decisions[t])
+                for t, (model, view) in enumerate(zip(models, self._views, strict=True))
+            ]
+            return _doubly_robust(held, target, forecasts, weights, grid)
+
+        efficacy = robust(
+            "efficacy", bench.sample.efficacy, held.efficacy, DistributionModel.fit, self.frame.efficacy_grid
+        )
+        utility = None
+        if held.risks:
+            targets = (sample.utility(self.utility) for sample in (bench.sample, held))
+            utility = robust("utility", next(targets), next(targets), DistributionModel.fit, self.frame.utility_grid)
+        risks = {
+            name: robust(f"risk {name}", bench.sample.risks[name], risk, MeanModel.fit, None)
+            for name, risk in held.risks.items()
+        }
+        return Arm(efficacy, utility, risks)
+
+    def _weighted(self, followers: Floats | float) -> Arm:
+        held = self.held
+        utility = Scores.weighted(held.utility(self.utility), followers) if held.risks else None
+        risks = {name: Scores.weighted(risk, followers) for name, risk in held.risks.items()}
+        return Arm(Scores.weighted(held.efficacy, followers), utility, risks)
+
+
+def _doubly_robust(
+    held: Sample, target: Target, forecasts: list[Forecast], weights: Floats, grid: Grid | None
+) -> Scores:
+    """`W_T * observed + sum_t (W_{t-1} - W_t) * m_t`, where `W_t` is the weight after stage `t` and `W_0` is 1."""
+    mean_term = np.zeros(len(held))
+    survival_terms = np.zeros((len(held), len(grid.points) if grid else 0), np.float32)
+    for t, (stage, forecast) in enumerate(zip(held.stages, forecasts, strict=True)):
+        released = (((weights[t - 1] if t else 1) - weights[t]) * target.weight)[stage.rows]
+        mean_term[stage.rows] += released * forecast.location
+        if grid:
+            survival_terms[stage.rows] += (released * forecast.survival(grid.thresholds[:, None])).T
+    if grid:
+        # Nobody exceeds the largest outcome, whatever a model's tail says.
+        survival_terms[:, -1] = 0
+    return Scores(target.total, target.weight, target.weight * weights[-1], mean_term, survival_terms)

@@ -1,0 +1,71 @@
+"""How strong unmeasured confounding would have to be to erase a gain.
+
+In Tan's marginal sensitivity model, something unmeasured multiplies each patient's odds of the treatment received
+by at most gamma or 1 / gamma. The gain is erased once, in the worst such case, no more patients exceed observed
+care's quantile under the regime than under observed care.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.optimize import brentq
+
+from core.arrays import Floats
+from core.evaluation.intervals import Z
+from core.evaluation.scores import Scores
+from core.fitting.rules import Decisions
+from core.fitting.sample import Sample
+from core.regimes.results import Estimate, Sensitivity
+
+_LARGEST = 100.0
+
+
+@dataclass(frozen=True)
+class Paths:
+    """(patients, stages): the inverse propensity where the regime was followed, 0 where not, and 1 after the end."""
+
+    inverses: Floats
+
+    @classmethod
+    def of(cls, sample: Sample, decisions: Decisions) -> Self:
+        inverses = np.ones((len(sample), len(sample.stages)))
+        for t, stage in enumerate(sample.stages):
+            inverses[stage.rows, t] = (decisions[t] == stage.given) / stage.propensity
+        return cls(inverses)
+
+    def weights(self, odds_factor: float) -> Floats:
+        return np.where(self.inverses > 0, 1 + (self.inverses - 1) * odds_factor, 0).prod(axis=1)
+
+
+def sensitivity(
+    paths: Paths, regime: Scores, cut: float, advantage: float, error: float, gain: Estimate
+) -> Sensitivity:
+    """`advantage` is the extra share of patients above `cut` under the regime, and `error` its standard error."""
+    above, below = regime.mass * (regime.total > cut), regime.mass * (regime.total <= cut)
+
+    def share_above(gamma: float) -> float:
+        good, bad = float(above @ paths.weights(1 / gamma)), float(below @ paths.weights(gamma))
+        return good / max(good + bad, 1e-300)
+
+    def gamma_for(loss: float) -> float:
+        if loss <= 0:
+            return 1.0
+        floor = share_above(1) - loss
+        return _LARGEST if share_above(_LARGEST) >= floor else brentq(lambda g: share_above(g) - floor, 1, _LARGEST)
+
+    estimate = gamma_for(advantage) if (gain.estimate or 0) > 0 else 1.0
+    bound = gamma_for(advantage - Z * error) if (gain.lower or 0) > 0 else 1.0
+    if estimate == 1:
+        message = "No gain over observed care is estimated, so there is none for confounding to erase."
+    else:
+        message = (
+            f"An unmeasured factor that shifts the odds of a treatment {estimate:.2f}-fold at each stage could "
+            "erase the estimated gain. "
+        )
+        message += (
+            f"A {bound:.2f}-fold shift would leave the gain uncertain."
+            if bound > 1
+            else "It is uncertain even without one."
+        )
+    return Sensitivity(erases_estimate=estimate, erases_interval=bound, message=message)

@@ -1,0 +1,143 @@
+"""Fits a stage's angle-based rule to each patient's score for each treatment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from core.arrays import Floats, Mask
+from core.fitting.multinomial import fit_multinomial
+from core.fitting.optimise import Minimum, minimise
+from core.fitting.sample import Stage
+from core.models.dictionary import thinned
+from core.regimes.simplex import barrier, best_open, simplex, softmax
+
+# Per patient: the ridge on a rule, and what each unit of variance in the corrections adds to it.
+_SHARPNESS_PENALTY, _NOISE_PENALTY = 0.02, 0.1
+_FALSE_ALARM = 0.02
+# A column that the starts do not use is penalised about 1 / this as much as the one they use most.
+_IRRELEVANT = 0.01
+
+
+@dataclass(frozen=True)
+class Policy:
+    weights: Floats
+    """(treatments - 1, columns)"""
+    converged: bool
+    correction: float
+    """The largest `kappa`: the share of a weighted residual that was added to the model."""
+    plain: Floats
+    """The weights before any correction, from which the next pass can start."""
+
+
+def fit_policy(
+    stage: Stage,
+    columns: Floats,
+    modelled: Floats,
+    residuals: Floats,
+    weight: Floats,
+    previous: Policy | None,
+    max_iterations: int,
+) -> Policy:
+    """Maximise the softmax-weighted mean of `modelled + kappa * 1{A = a} * residual`.
+
+    The rows of `residuals` are already divided by the propensity. Each gets its own
+    `kappa`: zero while it looks like noise, and rising to one as it shows that the model misleads the rule.
+    """
+    n_linear = 1 + stage.features.shape[1]
+    part = thinned(len(weight))
+    plain = _Problem(columns[part], modelled[:, part], stage.options[:, part], weight[part], n_linear, max_iterations)
+    best = plain.solve(0.0, [plain.classify()] if previous is None else [previous.plain])
+    model_weights = best.point.reshape(plain.shape)
+    kappas = _kappas(stage, columns, model_weights, residuals * weight)
+    if any(kappas):
+        correction = np.zeros_like(modelled)
+        correction[stage.given, stage.patients] = np.array(kappas) @ residuals
+        corrected = _Problem(columns, modelled + correction, stage.options, weight, n_linear, max_iterations)
+        start = corrected.regress()
+        corrected.unit = plain.unit + corrected.typical_gain(start)
+        noise = (
+            np.average((correction * stage.options) ** 2, axis=1, weights=weight + 1e-300).mean() / corrected.unit**2
+        )
+        best = corrected.solve(noise, [_sized(start, columns, 2.0), _sized(model_weights, columns, 2.0)])
+    return Policy(best.point.reshape(plain.shape), best.converged, max(kappas), model_weights)
+
+
+class _Problem:
+    def __init__(
+        self, columns: Floats, scores: Floats, options: Mask, weight: Floats, n_linear: int, max_iterations: int
+    ) -> None:
+        self.columns, self.options, self.n_linear, self.max_iterations = columns, options, n_linear, max_iterations
+        self.shape = (len(options) - 1, columns.shape[1])
+        self.vertices, self.closed = simplex(len(options)), barrier(options)
+        self.share = weight / max(float(weight.sum()), 1e-300)
+        self.n = 1 / max(float(self.share @ self.share), 1e-12)
+        self.advantage = (scores - (scores * options).sum(axis=0) / options.sum(axis=0)) * options
+        self.unit = max(float(self.share @ self.advantage.max(axis=0)), 1e-12)
+
+    def classify(self) -> Floats:
+        """A convex start: predict each patient's best treatment, counting patients by what is at stake."""
+        best = best_open(self.advantage, self.options)
+        targets = np.eye(len(self.options))[:, best] * (self.share * self.advantage.max(axis=0) / self.unit + 1e-12)
+        penalty = np.r_[1e-5, np.full(self.shape[1] - 1, max(0.25 / self.n, 1e-4))]
+        return fit_multinomial(self.columns, targets, self.options, penalty, tolerance=1e-3)
+
+    def regress(self) -> Floats:
+        weighted = self.columns.T * self.share
+        ridge = np.diag(np.r_[1e-9, np.full(self.shape[1] - 1, self.shape[1] / self.n)])
+        return np.linalg.solve(weighted @ self.columns + ridge, weighted @ self.advantage.T @ self.vertices).T
+
+    def typical_gain(self, regression: Floats) -> float:
+        fitted = self.vertices @ regression @ self.columns.T * (1 - 1 / len(self.options))
+        return float(self.share @ fitted.max(axis=0))
+
+    def solve(self, noise: float, starts: Sequence[Floats]) -> Minimum:
+        """The ridge sets how soft the rule is. It falls with the patients, and is lighter on columns that matter."""
+        sizes = sum((start**2).sum(axis=0) / max(float((start[:, 1:] ** 2).sum()), 1e-300) for start in starts)
+        sizes = np.array(sizes)
+        if self.shape[1] > self.n_linear:
+            sizes[self.n_linear :] = sizes[self.n_linear :].sum() / 3
+        relevance = sizes[1:] / max(float(sizes[1:].max(initial=0)), 1e-300) + _IRRELEVANT
+        ridge = (_SHARPNESS_PENALTY + _NOISE_PENALTY * noise) / self.n
+        penalty = np.r_[1e-3 * ridge, ridge / relevance]
+        step = 1 / np.sqrt(penalty + 0.003)
+        gains = self.advantage * (self.share / self.unit)
+
+        def loss_and_gradient(flat: Floats) -> tuple[float, Floats]:
+            weights = flat.reshape(self.shape) * step
+            chances = softmax(self.vertices @ weights @ self.columns.T, self.closed)
+            weighted = chances * gains
+            expected = weighted.sum(axis=0)
+            weighted -= chances * expected
+            gradient = 2 * penalty * weights - self.vertices.T @ (weighted @ self.columns)
+            return float(np.vdot(penalty * weights, weights) - expected.sum()), (gradient * step).ravel()
+
+        runs = [
+            minimise(loss_and_gradient, (start / step).ravel(), tolerance=1e-4, max_iterations=self.max_iterations)
+            for start in starts
+        ]
+        best = min(runs, key=lambda run: run.loss)
+        return Minimum((best.point.reshape(self.shape) * step).ravel(), best.loss, best.converged)
+
+
+def _sized(weights: Floats, columns: Floats, size: float) -> Floats:
+    return weights * size / max(float(np.sqrt(((columns[thinned(len(columns))] @ weights.T) ** 2).mean())), 1e-12)
+
+
+def _kappas(stage: Stage, columns: Floats, weights: Floats, residuals: Floats) -> list[float]:
+    """Score tests of whether a residual would move the rule: near its boundary, and over all patients."""
+    vertices, closed = simplex(stage.n_treatments), barrier(stage.options)
+    directions = []
+    for size in (0.0, 2.0):
+        chances = softmax(vertices @ _sized(weights, columns, size) @ columns.T, closed)
+        directions.append((vertices[stage.given].T - vertices.T @ chances) * stage.at_given(chances))
+    squares, chance = columns**2, _FALSE_ALARM / len(directions) / len(residuals)
+    any_one = chdtri(len(weights), chance / columns.shape[1])
+    kappas = []
+    for residual in residuals:
+        pulls = np.array(directions) * residual
+        statistics = ((pulls @ columns) ** 2 / np.maximum(pulls**2 @ squares, 1e-300)).sum(axis=1)
+        evidence = float(statistics.max()) / any_one
+        kappas.append(1 - evidence**-3 if evidence > 1 else 0.0)
+    return kappas

@@ -1,0 +1,113 @@
+"""Finds the prices on risk at which a regime keeps its limits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from core.arrays import Floats
+from core.fitting.augmented.backward import Induction, Pass
+from core.fitting.risk_limits import critical_value, largest_burden
+from core.fitting.rules import Progress
+from core.fitting.sample import effective_size
+
+# A regime is about as safe as the safest if its modelled burden is within this many standard errors of it,
+# where the error is that of the cohort's own mean burden.
+ABOUT_AS_SAFE = 0.8
+_STEPS = 12
+_REBALANCINGS = 4
+# In the safest regime the outcome only decides between treatments of equal risk.
+_TIE_BREAK = 0.01
+
+
+@dataclass(frozen=True)
+class Priced:
+    regime: Pass
+    prices: dict[str, float]
+    lowest: dict[str, float]
+    """The burdens of the safest regime, if it was sought."""
+    shown: dict[str, bool]
+    """Whether the safest regime could show each limit. One that it could not is never claimed."""
+
+
+class Pricing:
+    def __init__(self, induction: Induction, limits: dict[str, float], progress: Progress) -> None:
+        self.induction, self.names, self.progress = induction, list(limits), progress
+        self.limits = np.array(list(limits.values()))
+        sample, settings = induction.sample, induction.settings
+        self.z, self.most = critical_value(settings, len(limits)), largest_burden(sample, settings)
+        risks = [sample.risks[name] for name in limits]
+        self.sizes = np.array([max(risk.mean, 1e-3) for risk in risks])
+        self.indistinct = np.array(
+            [ABOUT_AS_SAFE * r.spread / np.sqrt(max(effective_size(r.weight), 1)) for r in risks]
+        )
+
+    def solve(self, free: Pass) -> Priced:
+        """`free` is the best regime that ignores the risks."""
+        if (self._excess(free) <= 0).all():
+            return Priced(free, dict.fromkeys(self.names, 0.0), {}, dict.fromkeys(self.names, True))
+        safest, direction = self._safest(free)
+        shown = self._excess(safest) <= 0
+
+        def excess(regime: Pass) -> Floats:
+            # Models compare two regimes far more precisely than two weighted estimates do. Adding their difference
+            # to the safest regime's bound also stops the search from settling on a lucky estimate.
+            added = self._modelled(regime) - self._modelled(safest)
+            over_limit = np.maximum(self._excess(regime), self._excess(safest) + added)
+            return over_limit if shown.all() else np.minimum(over_limit, added - self.indistinct)
+
+        regime, prices = self._search(free, safest, direction, excess)
+        lowest = {
+            name: min(max(min(r.burdens[name].estimate for r in (safest, regime)), 0), self.most) for name in self.names
+        }
+        return Priced(regime, self._named(prices), lowest, dict(zip(self.names, shown.tolist(), strict=True)))
+
+    def _safest(self, free: Pass) -> tuple[Pass, Floats]:
+        """Minimise a mix of the burdens, shifting it towards any limit that fails while another has room."""
+        emphasis, tried = np.ones(len(self.names)), []
+        for step in range(_REBALANCINGS):
+            self.progress(0.3 * step / _REBALANCINGS)
+            direction = emphasis / emphasis.sum() / self.sizes
+            regime = self.induction.run(self._named(direction), _cold(free), goal_weight=_TIE_BREAK)
+            excess = self._excess(regime) / self.sizes
+            tried.append((regime, direction))
+            if (excess <= 0).all() or len(excess) == 1:
+                return regime, direction
+            emphasis *= np.where(excess == excess.max(), 3, np.where(excess > 0, 1.5, 1))
+        # Compare on the modelled scale: the lowest of several noisy estimates would be too low.
+        offset = self._excess(tried[0][0]) - self._modelled(tried[0][0])
+        return min(tried, key=lambda pair: ((self._modelled(pair[0]) + offset) / self.sizes).max())
+
+    def _search(
+        self, free: Pass, safest: Pass, direction: Floats, excess: Callable[[Pass], Floats]
+    ) -> tuple[Pass, Floats]:
+        """Move each log price against its excess, halving its step whenever it turns. Keep the best that passes."""
+        if (excess(free) <= 0).all():
+            return free, np.zeros(len(direction))
+        best, best_prices = safest, direction / _TIE_BREAK
+        prices, steps, last = 0.7 * direction, np.full(len(direction), 1.0), np.zeros(len(direction))
+        regime = free
+        for step in range(_STEPS):
+            self.progress(0.3 + 0.7 * step / _STEPS)
+            regime = self.induction.run(self._named(prices), _cold(regime))
+            signs = np.where(excess(regime) > 0, 1, -1)
+            if (signs < 0).all() and regime.merit > best.merit:
+                best, best_prices = regime, prices
+            steps = np.where(signs * last < 0, steps / 2, np.minimum(steps * 1.1, 1.0))
+            # Any failed limit raises all prices a little, since the risks often move together.
+            prices, last = prices * np.exp(signs * steps * np.where((signs < 0) & (signs > 0).any(), 0.5, 1)), signs
+        return best, best_prices
+
+    def _excess(self, regime: Pass) -> Floats:
+        return np.array([regime.burdens[name].upper(self.z, self.most) for name in self.names]) - self.limits
+
+    def _modelled(self, regime: Pass) -> Floats:
+        return np.array([regime.modelled_burdens[name] for name in self.names])
+
+    def _named(self, prices: Floats) -> dict[str, float]:
+        return dict(zip(self.names, prices.tolist(), strict=True))
+
+
+def _cold(regime: Pass) -> Pass:
+    """A sharp rule cannot find its way to a treatment that it no longer gives, so new prices start afresh."""
+    return replace(regime, policies=[])

@@ -1,0 +1,1 @@
+"""Working models of an outcome given history and treatment, for fitting and for evaluation."""
