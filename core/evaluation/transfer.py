@@ -78,12 +78,12 @@ class Transfer:
         for index in self.sources:
             variable = self.regime.variables[index]
             if variable.kind == "category" and (unseen := int((values[:, index] == UNSEEN).sum())):
-                message = f"{count(unseen, 'patient')} had a {quote(variable.name)} that the regime never saw."
+                message = f"{count(unseen, 'patient')} had a {quote(variable.name)} new to the regime."
                 yield Notice(code="unseen_category", message=message)
         for stage, (_, overruled) in enumerate(self._decide(cohort, sample), 1):
             if overruled:
                 message = (
-                    f"At stage {stage}, the regime's advice for {count(overruled, 'patient')} is excluded, forbidden or "
+                    f"At stage {stage}, the advice for {count(overruled, 'patient')} is excluded, forbidden or "
                     "too rare in this cohort. They are valued with its best treatment that is open."
                 )
                 yield Notice(code="treatment_not_open", message=message)

@@ -1,5 +1,6 @@
 """Censored times: how far follow-up reaches, and the inverse chance of remaining under observation."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,6 +34,10 @@ def within_follow_up(cohort: Cohort) -> tuple[Cohort, FollowUp | None]:
     steps, hazard = _cumulative_hazard(times[known], censored[known], np.ones(int(known.sum())))
     observed = np.exp(-hazard[np.searchsorted(steps, times[known])])
     end = float(times[known][observed >= _MIN_OBSERVED].max())
+    # Among the last few patients one censoring would multiply the weights of the rest.
+    thinly_followed = float(np.sort(times[known])[-math.isqrt(int(known.sum()))])
+    if (known & censored & (times > thinly_followed)).any():
+        end = min(end, thinly_followed)
     cut = known & ((times > end) | ((times == end) & censored))
     if not cut.any():
         return cohort, None
