@@ -46,8 +46,8 @@ class CrossFit:
         folds = assign_folds(self.sample, n_folds, [settings.seed, 5])
         sequences = {labels: list[Arm]() for labels in (self._sequences() if with_sequences else ())}
         regime, observed, paths = list[Arm](), list[Arm](), list[Paths]()
-        for k in range(n_folds):
-            share = part_of(progress, k / n_folds, (k + 1) / n_folds)
+
+        def score_fold(k: int, share: Progress) -> None:
             share(0)
             # Weighting alone fits no outcome model, so the paper's estimator learns propensities from everyone.
             training = cohort.take(folds != k) if self.estimator == "augmented" else cohort
@@ -65,6 +65,10 @@ class CrossFit:
             for done, (labels, parts) in enumerate(sequences.items()):
                 share(0.7 + 0.3 * done / len(sequences))
                 parts.append(scorer.arm(*(fixed_decisions(cohort, s, labels) for s in (bench.sample, scorer.held))))
+
+        # As a function's locals, one fold's models are freed before the next fold's are built.
+        for k in range(n_folds):
+            score_fold(k, part_of(progress, k / n_folds, (k + 1) / n_folds))
         pooled, usual = Arm.pooled(regime), Arm.pooled(observed)
         fixed = ((labels, Arm.pooled(sequences.pop(labels))) for labels in list(sequences))
         value = summarise_value(frame, self.estimator, pooled, usual, fixed)

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from core.arrays import Floats
 from core.fitting.sample import Target, effective_size
 
-_GRID_POINTS = 33
+_GRID_POINTS = 25
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,11 @@ class Scorer:
     def _views(self) -> list[View]:
         return self.bench.views_of(self.held) if self.bench else []
 
+    @cached_property
+    def _utilities(self) -> tuple[Target, Target]:
+        """Of the training patients and of the held-out ones."""
+        return (self.bench.sample if self.bench else self.held).utility(self.utility), self.held.utility(self.utility)
+
     def observed(self) -> Arm:
         return self._weighted(1.0)
 
@@ -52,8 +57,7 @@ class Scorer:
         )
         utility = None
         if held.risks:
-            targets = (sample.utility(self.utility) for sample in (bench.sample, held))
-            utility = robust("utility", next(targets), next(targets), DistributionModel.fit, self.frame.utility_grid)
+            utility = robust("utility", *self._utilities, DistributionModel.fit, self.frame.utility_grid)
         risks = {
             name: robust(f"risk {name}", bench.sample.risks[name], risk, MeanModel.fit, None)
             for name, risk in held.risks.items()
@@ -62,7 +66,7 @@ class Scorer:
 
     def _weighted(self, followers: Floats | float) -> Arm:
         held = self.held
-        utility = Scores.weighted(held.utility(self.utility), followers) if held.risks else None
+        utility = Scores.weighted(self._utilities[1], followers) if held.risks else None
         risks = {name: Scores.weighted(risk, followers) for name, risk in held.risks.items()}
         return Arm(Scores.weighted(held.efficacy, followers), utility, risks)
 

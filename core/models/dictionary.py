@@ -9,12 +9,17 @@ from core.fitting.sample import Stage
 
 CURVES = 6
 _FAR = 6.0
+_CHUNK = 2048
 _MOST_PATIENTS = 20_000
 
 
 def thinned(n: int, most: int = _MOST_PATIENTS) -> slice:
     """An even spread of at most so many patients."""
     return slice(None, None, -(-n // most) or 1)
+
+
+def chunks(n: int) -> list[slice]:
+    return [slice(start, start + _CHUNK) for start in range(0, n, _CHUNK)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +70,10 @@ class Dictionary:
 
     def expand(self, features: Floats) -> Floats:
         """(rows, patients)"""
-        rows = np.ones((self.n_straight + CURVES * len(self.curved), len(features)))
+        rows = np.empty((self.n_straight + CURVES * len(self.curved), len(features)))
+        rows[0] = 1
         np.clip(features.T, -_FAR, _FAR, out=rows[1 : self.n_straight])
-        for start in range(0, len(features), 4096):
-            part = slice(start, start + 4096)
+        for part in chunks(len(features)):
             straight = rows[1 + self.curved, part]
             curves = _curves(straight, self.knots, self.ranks)
             curves -= self.lines[..., :1] + self.lines[..., 1:] * straight[:, None]

@@ -11,13 +11,12 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from core.arrays import Floats, Integers
 from core.fitting.sample import Stage
-from core.models.dictionary import Dictionary, thinned
+from core.models.dictionary import Dictionary, chunks, thinned
 from core.models.terms import Prior, Term, first_terms, nominees, offspring
 from core.regimes.simplex import simplex
 
 _ROUNDS = 4
 _UPDATES = 8
-_CHUNK = 8192
 # Variances are relative to the noise, and these two are further multiplied by 1 / patients.
 _NEGLIGIBLE = 0.01
 _CLEAR = 6.0
@@ -56,7 +55,7 @@ class _Columns:
 
     def moments(self, view: View, outcome: Floats, weight: Floats) -> tuple[Floats, Floats]:
         gram, cross = np.zeros((len(self.owner),) * 2), np.zeros(len(self.owner))
-        for part in _chunks(len(outcome)):
+        for part in chunks(len(outcome)):
             main, effects = self.products(view.rows[:, part])
             root = np.sqrt(weight[part])
             design = np.vstack([main * root, *(effects * code for code in view.codes[:, part] * root)])
@@ -85,7 +84,7 @@ class Regression:
         vertices, n_main = simplex(view.stage.n_treatments), self.columns.n_main
         by_treatment = vertices @ self.coefficients[n_main:].reshape(len(view.codes), -1)
         table = np.empty(view.stage.options.shape)
-        for part in _chunks(len(view.stage.rows)):
+        for part in chunks(len(view.stage.rows)):
             main, effects = self.columns.products(view.rows[:, part])
             table[:, part] = by_treatment @ effects + (self.coefficients[:n_main] @ main + self.centre)
         return table
@@ -94,7 +93,7 @@ class Regression:
         """The same terms, variances and weights, for another outcome of the same patients."""
         centre = float(self.weight @ outcome / max(self.weight.sum(), 1e-12))
         weighted, cross = self.weight * (outcome - centre), np.zeros(len(self.coefficients))
-        for part in _chunks(len(outcome)):
+        for part in chunks(len(outcome)):
             main, effects = self.columns.products(view.rows[:, part])
             cross += np.concatenate(
                 [main @ weighted[part], ((view.codes[:, part] * weighted[part]) @ effects.T).ravel()]
@@ -174,7 +173,3 @@ def _inverse_root(gram: Floats, variances: Floats) -> Floats:
     precision = gram.copy()
     precision.flat[:: len(gram) + 1] += 1 / variances + 1e-10 * gram.diagonal()
     return dtrtri(dpotrf(precision.T, lower=1, overwrite_a=1)[0], lower=1, overwrite_c=1)[0]
-
-
-def _chunks(n: int) -> list[slice]:
-    return [slice(start, start + _CHUNK) for start in range(0, n, _CHUNK)]

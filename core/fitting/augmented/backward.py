@@ -77,7 +77,10 @@ class Induction:
     def __init__(self, bench: Workbench, settings: FitSettings, limited: Sequence[str]) -> None:
         self.sample, self.settings = bench.sample, settings
         self.goal = self.sample.goal(settings)
-        self.for_quantile = settings.objective == "quantile"
+        # With two possible outcomes, every interpolated quantile rises with the mean, which is easier to model.
+        self.for_quantile = (
+            settings.objective == "quantile" and len(np.unique(self.goal.total[self.goal.weight > 0])) > 2
+        )
         self.plain = settings.estimator == "q_learning"
         mean_fitter: Fitter = LinearModel.fitter(settings) if self.plain else MeanModel.fit
         name = "utility" if settings.trades_off_risks else "efficacy"

@@ -10,7 +10,7 @@ from core.arrays import Floats, Mask
 from core.fitting.multinomial import fit_multinomial
 from core.fitting.optimise import Minimum, minimise
 from core.fitting.sample import Stage
-from core.models.dictionary import thinned
+from core.models.dictionary import chunks, thinned
 from core.regimes.simplex import barrier, best_open, simplex, softmax
 
 # Per patient: the ridge on a rule, and what each unit of variance in the corrections adds to it.
@@ -60,7 +60,8 @@ def fit_policy(
         noise = (
             np.average((correction * stage.options) ** 2, axis=1, weights=weight + 1e-300).mean() / corrected.unit**2
         )
-        best = corrected.solve(noise, [_sized(start, columns, 2.0), _sized(model_weights, columns, 2.0)])
+        guides = [_sized(start, columns, 2.0), _sized(model_weights, columns, 2.0)]
+        best = corrected.solve(noise, guides, previous.weights if previous and previous.correction else None)
     return Policy(best.point.reshape(plain.shape), best.converged, max(kappas), model_weights)
 
 
@@ -70,7 +71,7 @@ class _Problem:
     ) -> None:
         self.columns, self.options, self.n_linear, self.max_iterations = columns, options, n_linear, max_iterations
         self.shape = (len(options) - 1, columns.shape[1])
-        self.vertices, self.closed = simplex(len(options)), barrier(options)
+        self.vertices = simplex(len(options))
         self.share = weight / max(float(weight.sum()), 1e-300)
         self.n = 1 / max(float(self.share @ self.share), 1e-12)
         self.advantage = (scores - (scores * options).sum(axis=0) / options.sum(axis=0)) * options
@@ -92,7 +93,7 @@ class _Problem:
         fitted = self.vertices @ regression @ self.columns.T * (1 - 1 / len(self.options))
         return float(self.share @ fitted.max(axis=0))
 
-    def solve(self, noise: float, starts: Sequence[Floats]) -> Minimum:
+    def solve(self, noise: float, starts: Sequence[Floats], resume: Floats | None = None) -> Minimum:
         """The ridge sets how soft the rule is. It falls with the patients, and is lighter on columns that matter."""
         sizes = sum((start**2).sum(axis=0) / max(float((start[:, 1:] ** 2).sum()), 1e-300) for start in starts)
         sizes = np.array(sizes)
@@ -104,18 +105,28 @@ class _Problem:
         step = 1 / np.sqrt(penalty + 0.003)
         gains = self.advantage * (self.share / self.unit)
 
+        # Blocks that fit in the processor's cache keep the time per patient level as cohorts grow.
+        blocks = [
+            (self.columns[part], gains[:, part].copy(), barrier(self.options[:, part]))
+            for part in chunks(len(self.share))
+        ]
+
         def loss_and_gradient(flat: Floats) -> tuple[float, Floats]:
             weights = flat.reshape(self.shape) * step
-            chances = softmax(self.vertices @ weights @ self.columns.T, self.closed)
-            weighted = chances * gains
-            expected = weighted.sum(axis=0)
-            weighted -= chances * expected
-            gradient = 2 * penalty * weights - self.vertices.T @ (weighted @ self.columns)
-            return float(np.vdot(penalty * weights, weights) - expected.sum()), (gradient * step).ravel()
+            by_treatment = self.vertices @ weights
+            loss, pull = np.vdot(penalty * weights, weights), np.zeros_like(by_treatment)
+            for columns, block_gains, closed in blocks:
+                chances = softmax(by_treatment @ columns.T, closed)
+                weighted = chances * block_gains
+                expected = weighted.sum(axis=0)
+                weighted -= chances * expected
+                loss -= expected.sum()
+                pull += weighted @ columns
+            return float(loss), ((2 * penalty * weights - self.vertices.T @ pull) * step).ravel()
 
         runs = [
             minimise(loss_and_gradient, (start / step).ravel(), tolerance=1e-4, max_iterations=self.max_iterations)
-            for start in starts
+            for start in (starts if resume is None else [resume])
         ]
         best = min(runs, key=lambda run: run.loss)
         return Minimum((best.point.reshape(self.shape) * step).ravel(), best.loss, best.converged)
@@ -127,17 +138,16 @@ def _sized(weights: Floats, columns: Floats, size: float) -> Floats:
 
 def _kappas(stage: Stage, columns: Floats, weights: Floats, residuals: Floats) -> list[float]:
     """Score tests of whether a residual would move the rule: near its boundary, and over all patients."""
-    vertices, closed = simplex(stage.n_treatments), barrier(stage.options)
-    directions = []
-    for size in (0.0, 2.0):
-        chances = softmax(vertices @ _sized(weights, columns, size) @ columns.T, closed)
-        directions.append((vertices[stage.given].T - vertices.T @ chances) * stage.at_given(chances))
-    squares, chance = columns**2, _FALSE_ALARM / len(directions) / len(residuals)
-    any_one = chdtri(len(weights), chance / columns.shape[1])
-    kappas = []
-    for residual in residuals:
-        pulls = np.array(directions) * residual
-        statistics = ((pulls @ columns) ** 2 / np.maximum(pulls**2 @ squares, 1e-300)).sum(axis=1)
-        evidence = float(statistics.max()) / any_one
-        kappas.append(1 - evidence**-3 if evidence > 1 else 0.0)
-    return kappas
+    vertices = simplex(stage.n_treatments)
+    rules = np.array([vertices @ _sized(weights, columns, size) for size in (0.0, 2.0)])
+    sums, squares = np.zeros((2, len(residuals), len(rules), *weights.shape))
+    for part in chunks(len(columns)):
+        given, closed = stage.given[part], barrier(stage.options[:, part])
+        chances = np.array([softmax(scores, closed) for scores in rules @ columns[part].T])
+        directions = (vertices[given].T - vertices.T @ chances) * chances[:, None, given, np.arange(len(given))]
+        pulls = (directions * residuals[:, None, None, part]).reshape(-1, len(given))
+        sums += (pulls @ columns[part]).reshape(sums.shape)
+        squares += (pulls**2 @ columns[part] ** 2).reshape(sums.shape)
+    statistics = (sums**2 / np.maximum(squares, 1e-300)).sum(axis=2)
+    evidence = statistics.max(axis=(1, 2)) / chdtri(len(weights), _FALSE_ALARM / statistics.size)
+    return (1 - np.maximum(evidence, 1) ** -3).tolist()
