@@ -12,6 +12,8 @@ class Limits(BaseModel):
 
     max_upload_bytes: PositiveInt = 256 * MEBIBYTE
     max_expanded_bytes: PositiveInt = 512 * MEBIBYTE
+    max_reader_bytes: PositiveInt = 4096 * MEBIBYTE
+    max_reader_seconds: PositiveInt = 120
     max_json_bytes: PositiveInt = 64 * MEBIBYTE
     max_json_depth: PositiveInt = 32
     max_rows: PositiveInt = 2_000_000
@@ -29,6 +31,11 @@ class Limits(BaseModel):
         limit = getattr(self, name)
         if size > limit:
             raise TooLargeError(f"There are more than {limit:,} {what}. {remedy}, or raise RQDTR_{name.upper()}.")
+
+    def check_table(self, rows: int, columns: int) -> None:
+        self.check("max_columns", columns, "columns", "Remove those that the design does not name")
+        self.check("max_rows", rows, "rows", "Upload fewer")
+        self.check("max_cells", rows * columns, "cells", "Remove the columns that the design does not name")
 
 
 DEFAULT_LIMITS = Limits()

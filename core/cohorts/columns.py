@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,6 +109,10 @@ class ColumnReader:
             self._note("mixed_column", f"{quote(name)} holds words and a few numbers, and was read as categories.")
         return self._as_labels(name, cells, self.table.missing_marks)
 
+    def value_labels(self, name: str) -> Mapping[str, str]:
+        """What a statistics package calls each code of the column."""
+        return (self.table.value_labels or {}).get(self.table.position(name), {})
+
     def _text(self, name: str, prefer_labels: bool | None) -> pl.Series:
         """The cells after `recode`, with a statistics package's value labels in place of codes where they fit."""
         position = self.table.position(name)
@@ -116,15 +120,16 @@ class ColumnReader:
         if not self.used.all():
             cells = cells.set(pl.Series(~self.used), "")
         recoding = self.design.recoding(name)
-        names = (self.table.value_labels or {}).get(position, {})
+        names = self.value_labels(name)
         if not recoding and not names:
             return cells
         distinct = cells.filter(pl.Series(self.used)).unique().to_list()
         changes: dict[str, str] = {}
+        decimal = self._decimal(name, self.table.cells[position])
         for text in distinct:
             for key in (label_key(text), label_key(names.get(text, text))):
                 if key in recoding:
-                    changes.setdefault(text, self._spell(recoding[key], self._decimal(name, cells)))
+                    changes.setdefault(text, self._spell(recoding[key], decimal))
         labelled = {text: names[text] for text in distinct if text in names and text not in changes}
         complete = all(text in names or text in changes for text in distinct if text)
         answers = complete and all(text.casefold() in ANSWERS for text in labelled.values())
@@ -172,7 +177,7 @@ class ColumnReader:
                     raise ambiguous_mark(text)
                 numbers[code] = ANSWERS[text.casefold()] if text.casefold() in ANSWERS else parse_number(text, decimal)
             except NotANumberError as error:
-                if len(errors) <= self.limits.max_categories:
+                if len(errors) <= max(self.limits.max_categories, MAX_FAULTS):
                     errors[text] = error.with_traceback(None)
                 numbers[code] = np.inf
         values[rest] = numbers[codes]

@@ -1,27 +1,78 @@
-"""Reads an uploaded file."""
+"""Reads an uploaded file. Its content says what format it is, never its name."""
 
-import csv
+import gzip
 import io
-
-import numpy as np
-import polars as pl
+import re
+import zlib
+from dataclasses import replace
 
 from core.errors import Fault, InputError
-from core.limits import DEFAULT_LIMITS, Limits
-from core.tables.table import Table, as_text
-from core.tables.values import tidy
+from core.limits import DEFAULT_LIMITS, MEBIBYTE, Limits
+from core.tables.delimited import read_delimited
+from core.tables.encodings import find_encoding
+from core.tables.isolation import read_isolated
+from core.tables.records import read_records
+from core.tables.table import Table
+
+_SIGNATURES = {
+    "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
+    # A header may start with these letters too, but text holds no such control byte.
+    "parquet": rb"PAR1[\x00-\x08\x15\x19]",
+    "sav": rb"\$FL[23]@\(#\)",
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01[\x00\x01]",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+}
+_OTHER_FORMATS = {
+    "a PDF document": rb"%PDF-",
+    "compressed in a way other than one round of gzip": rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf",
+    "an R data file": rb"RD[XA]\d\n|X\n\x00\x00\x00",
+    "a SAS CPORT file": rb"\*\*COMPRESSED\*\*",
+    "HTML or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)",
+}
+_JSON_START = re.compile(r'\s*(\[\s*([\[{]|\]\s*$)|\{\s*["}])')
 
 
-def read_table(data: bytes, limits: Limits = DEFAULT_LIMITS) -> Table:
-    try:
-        rows = list(csv.reader(io.StringIO(data.decode("utf-8-sig"), newline=""), strict=True))
-    except (UnicodeError, csv.Error):
-        raise InputError("The file is not CSV in UTF-8. Save it as that.") from None
-    if len(rows) < 2:
+def read_table(
+    data: bytes, limits: Limits = DEFAULT_LIMITS, *, sheet: str | None = None, encoding: str | None = None
+) -> Table:
+    """Any bytes give a table or an `InputError`. `sheet` is a name, or a number counted from 1."""
+    limits.check("max_upload_bytes", len(data), "bytes in the file", "Compress it or remove unused columns")
+    if data.startswith(b"\x1f\x8b"):
+        data = _expand(data, limits)
+    kind = next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, data)), None)
+    if sheet and kind != "workbook":
+        raise InputError(Fault("The file is not a workbook, so it has no sheets. Leave `sheet` out.", pointer="/sheet"))
+    table = read_isolated(kind, data, limits, sheet, encoding) if kind else _read_text(data, limits, encoding)
+    if not len(table):
         raise InputError("The file has no patients. Give a header row, then one row per patient.")
-    limits.check("max_rows", len(rows) - 1, "rows", "Upload fewer")
-    for number, row in enumerate(rows, 1):
-        if len(row) != len(rows[0]):
-            raise InputError(Fault("The row has another number of fields than the header. Correct it.", row=number))
-    cells = tuple(as_text(pl.Series(column, dtype=pl.String)) for column in zip(*rows[1:], strict=True))
-    return Table(tuple(map(tidy, rows[0])), cells, np.arange(2, len(rows) + 1), header_row=1)
+    return replace(table, notices=(*table.notices, *table.header_notices()))
+
+
+def _read_text(data: bytes, limits: Limits, encoding: str | None) -> Table:
+    for description, signature in _OTHER_FORMATS.items():
+        if re.match(signature, data):
+            raise InputError(f"The file is {description}, which cannot be read. Export the table as CSV.")
+    codec, notices = find_encoding(data, encoding)
+    if not _JSON_START.match(data[:4096].decode(codec, "ignore")):
+        table = read_delimited(data, codec, limits)
+    else:
+        limits.check("max_json_bytes", len(data), "bytes of JSON", "Upload CSV or Parquet")
+        # Parsed JSON can take 25 times its size, so only a small file is parsed without a cap on memory.
+        small = len(data) <= MEBIBYTE
+        table = read_records(data, codec, limits) if small else read_isolated("json", data, limits, None, codec)
+    return replace(table, notices=(*notices, *table.notices))
+
+
+def _expand(data: bytes, limits: Limits) -> bytes:
+    """Measures first and keeps nothing, so that a file past the limit costs no memory."""
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            size = 0
+            while chunk := stream.read(MEBIBYTE):
+                size += len(chunk)
+                limits.check("max_expanded_bytes", size, "bytes in the expanded file", "Remove unused columns")
+            stream.seek(0)
+            return stream.read(size)
+    except (OSError, EOFError, zlib.error):
+        raise InputError("The gzip file is damaged or cut short. Compress it again.") from None

@@ -1,5 +1,6 @@
 """A table of text. Nothing is given a type until a study design says what it is."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -10,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from core.arrays import Integers
-from core.document import Notice
+from core.document import Notice, count
 from core.errors import Fault, InputError, quote, quote_all
 from core.tables.values import MISSING_MARKS, PLAIN_NUMBER, THOUSANDS_OR_DECIMAL, name_key, tidy
 
@@ -58,6 +59,17 @@ class Table:
             else f"The file has {quote_all(self.headers)}."
         )
         raise InputError(Fault(f"The file has no such column. {hint} Correct the design or the header.", name))
+
+    def header_notices(self) -> list[Notice]:
+        """Columns that no design can name. An unnamed first one is the row index that R and pandas write."""
+        notices = []
+        if repeated := [name for name, times in Counter(self.headers).items() if name and times > 1]:
+            message = f"Duplicate headers, whose columns cannot be used until renamed: {quote_all(repeated)}."
+            notices.append(Notice(code="duplicate_headers", message=message))
+        if unnamed := self.headers[1:].count(""):
+            message = f"{count(unnamed, 'column')} had values but no header, and cannot be used without one."
+            notices.append(Notice(code="unnamed_columns", message=message))
+        return notices
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:

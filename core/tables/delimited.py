@@ -1,0 +1,162 @@
+"""CSV and its relatives. The standard parser is used because it shows each row's true width."""
+
+import csv
+import io
+import re
+from array import array
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import polars as pl
+
+from core.document import Notice, count
+from core.errors import Fault, InputError, TooLargeError
+from core.limits import MEBIBYTE, Limits
+from core.tables.grid import HEAD_ROWS, find_header, table_below
+from core.tables.table import Table, as_text
+
+_DELIMITERS = "\t;|,"
+_DECLARED = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*[\r\n]+', re.IGNORECASE)
+_MAX_ROW_CHARACTERS = MEBIBYTE
+_CHUNK_CELLS = 100_000
+# A spreadsheet may export all of its rows, however few are filled.
+_SHEET_ROWS = 2**20
+
+
+def read_delimited(data: bytes, codec: str, limits: Limits) -> Table:
+    source = _Source(data, codec, limits)
+    head = list(islice(source.rows(), HEAD_ROWS))
+    titles = find_header([row for _, row in head])
+    header_row, header = head[titles]
+    width = _usual_width(header, [row for _, row in head[titles + 1 :]])
+    del head
+
+    def body() -> Iterator[tuple[int, list[str]]]:
+        most = min(limits.max_rows, limits.max_cells // width)
+        for size, (number, row) in enumerate(islice(source.rows(), titles + 1, None), 1):
+            if len(row) != width or (width > len(header) and "".join(row[len(header) :]).strip()):
+                raise _ragged(number, len(row), len(header), width)
+            if size > most:
+                limits.check_table(size, width)
+            yield number, row
+
+    lines = max(data.count(b"\n"), data.count(b"\r"))
+    if lines > limits.max_rows or lines * width > limits.max_cells:
+        # Probably too large: find out without keeping anything.
+        for _ in body():
+            pass
+    columns, numbers = _gather(body(), width)
+    table = table_below((header + [""] * width)[:width], header_row, titles, columns, np.array(numbers, np.int64))
+    return replace(table, notices=(*table.notices, *_swallowed_rows(table, source.delimiter)))
+
+
+class _Source:
+    """The rows of a text, which can be gone through more than once without being held."""
+
+    def __init__(self, data: bytes, codec: str, limits: Limits) -> None:
+        self.data, self.codec, self.limits = data, codec, limits
+        sample = self._open().read(MEBIBYTE // 4)
+        self.declared = _DECLARED.match(sample)
+        self.delimiter = self.declared[1] if self.declared else max(_DELIMITERS, key=lambda d: _regularity(sample, d))
+
+    def _open(self) -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BytesIO(self.data), self.codec, newline="")
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row that is not empty, with the number that a spreadsheet shows for it."""
+        text = self._open()
+        if self.declared:
+            text.readline()
+        number = size = empty = 0
+
+        def lines() -> Iterator[str]:
+            nonlocal size
+            while line := text.readline(_MAX_ROW_CHARACTERS + 1):
+                size += len(line)
+                if "\0" in line:
+                    detail = "There is a NUL byte, so the file is damaged or is not a table. Export it again as CSV."
+                    raise InputError(Fault(detail, row=number + 1))
+                if size > _MAX_ROW_CHARACTERS:
+                    detail = f"The row has over {_MAX_ROW_CHARACTERS:,} characters. Check its line ending and quotes."
+                    raise TooLargeError(Fault(detail, row=number + 1))
+                # Old Windows programs end a file with Ctrl-Z.
+                yield line.removesuffix("\x1a")
+
+        try:
+            for row in csv.reader(lines(), delimiter=self.delimiter, skipinitialspace=True, strict=True):
+                number, size = number + 1, 0
+                if len(row) > self.limits.max_columns:
+                    self.limits.check_table(0, len(row))
+                if row and (row[0].strip() or "".join(row).strip()):
+                    yield number, row
+                elif (empty := empty + 1) > _SHEET_ROWS:
+                    self.limits.check("max_rows", empty, "empty rows", "Remove them")
+        except csv.Error as error:
+            cause = (
+                f"A cell has over {csv.field_size_limit():,} characters, or its quote is never closed"
+                if "field limit" in str(error)
+                else "A quote is never closed, or text follows the closing quote"
+            )
+            detail = f'{cause}. Put the whole cell in quotes, and write a quote inside it as "".'
+            raise InputError(Fault(detail, row=number + 1)) from None
+
+
+def _regularity(sample: str, delimiter: str) -> tuple[int, int]:
+    """How many of the first rows the delimiter splits alike, and into how many fields."""
+    widths = Counter[int]()
+    with suppress(csv.Error):
+        rows = csv.reader(io.StringIO(sample, newline=""), delimiter=delimiter, skipinitialspace=True)
+        for row in islice(filter(any, rows), HEAD_ROWS):
+            widths[len(row)] += 1
+    return max(((rows, width) for width, rows in widths.items() if width > 1), default=(0, int(delimiter == ",")))
+
+
+def _usual_width(header: list[str], rows: list[list[str]]) -> int:
+    """Empty fields may trail the header or the rows, but all rows alike: one longer row may have shifted."""
+    named = max(index for index, name in enumerate(header, 1) if name.strip())
+    widths = Counter(len(row) for row in rows if len(row) >= named and not "".join(row[len(header) :]).strip())
+    return max(widths, key=lambda width: (widths[width], width == len(header)), default=len(header))
+
+
+def _ragged(number: int, found: int, in_header: int, usual: int) -> InputError:
+    expected = f"the header has {in_header}" if found != in_header else f"the other rows have {usual}"
+    remedy = (
+        "Put quotes around cells that hold the delimiter, or give every column a header, row names included."
+        if found >= usual
+        else "Give every row a field for each column, and remove notes below the table."
+    )
+    return InputError(Fault(f"The row has {count(found, 'field')}, but {expected}. {remedy}", row=number))
+
+
+def _gather(rows: Iterator[tuple[int, list[str]]], width: int) -> tuple[list[pl.Series], "array[int]"]:
+    columns, numbers = [pl.Series(dtype=pl.String) for _ in range(width)], array("q")
+    while True:
+        cells: list[str] = []
+        for number, row in islice(rows, max(_CHUNK_CELLS // width, 200)):
+            numbers.append(number)
+            cells += row
+        if not cells:
+            break
+        for index, column in enumerate(columns):
+            column.append(pl.Series(cells[index::width], dtype=pl.String))
+    for index in range(width):
+        columns[index] = as_text(columns[index]).rechunk()
+    return columns, numbers
+
+
+def _swallowed_rows(table: Table, delimiter: str) -> Iterator[Notice]:
+    """Two stray quotes make valid CSV in which the rows between them are one cell."""
+    for cells in table.cells:
+        broken = cells.str.contains(r"[\r\n]")
+        if broken.any():
+            suspect = broken & (cells.str.count_matches(delimiter, literal=True) >= max(len(table.cells) - 1, 1))
+            if suspect.any():
+                message = (
+                    f"A quoted cell in row {table.row_numbers[suspect.arg_true()[0]]} runs over lines that look like "
+                    "rows. If they are patients, remove the stray quotes."
+                )
+                yield Notice(code="rows_inside_cell", message=message)
