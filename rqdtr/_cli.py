@@ -108,9 +108,18 @@ def migrate(data_dir: DataDir = None) -> None:
 
 @cli.command()
 def simulate(
-    scenario: Annotated[str, typer.Argument(help="One of the paper's scenarios, A to F.")],
+    scenario: Annotated[
+        str,
+        typer.Argument(
+            help="The paper's A to F; the look-alikes depression and sepsis; or the stress tests curved-confounding, "
+            "wide-spread, whole-numbers, heavy-tails, no-effect and many-covariates."
+        ),
+    ],
     out: Annotated[Path, typer.Option(dir_okay=False, help="The CSV file to write. Its design goes beside it.")],
-    patients: Annotated[int, typer.Option(min=1, max=2_000_000, help="How many patients.")] = 500,
+    patients: Annotated[
+        int | None,
+        typer.Option(min=1, max=2_000_000, help="How many patients.", show_default="500; a look-alike's own size"),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same cohort.")] = 0,
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
@@ -127,4 +136,5 @@ def simulate(
         design_path.write_text(json.dumps(cohort.design, indent=2) + "\n", encoding="utf-8")
     except OSError as error:
         _quit(f"Cannot write {error.filename or out}: {error.strerror}. Choose another --out.")
-    typer.echo(f"Wrote {patients:,} simulated patients to {out}, and their design to {design_path}.")
+    written = len(cohort.columns["patient"])
+    typer.echo(f"Wrote {written:,} simulated patients to {out}, and their design to {design_path}.")

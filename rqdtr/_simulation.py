@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from core.simulation.scenario import Scenario
-
 
 @dataclass(frozen=True, eq=False)
 class SimulatedCohort:
@@ -22,24 +20,20 @@ class SimulatedCohort:
     """The table as a CSV file."""
 
 
-def simulate(scenario: str, *, patients: int = 500, seed: int = 0) -> SimulatedCohort:
-    """Simulate one of the paper's scenarios, "A" to "F". Raises `ValueError` for a wrong argument."""
+def simulate(scenario: str, *, patients: int | None = None, seed: int = 0) -> SimulatedCohort:
+    """Simulate "A" to "F" of the paper, the look-alikes "depression" and "sepsis", or a stress scenario.
+
+    Without `patients`, a look-alike has the size of the paper's cohort, and the others 500.
+    Raises `ValueError` for a wrong argument; for an unknown name it lists every scenario.
+    """
     # Imported late, so that the command can limit BLAS threads before numpy loads.
     from core.errors import InputError
+    from core.simulation.scenarios import find_scenario
 
-    chosen = _scenario(scenario)
+    chosen = find_scenario(scenario)
+    patients = chosen.patients if patients is None else patients
     for name, value, least in (("patients", patients, 1), ("seed", seed, 0)):
         if not isinstance(value, Integral) or value < least:
             raise InputError(f"`{name}` must be a whole number of at least {least}.")
     design = chosen.design.model_dump(mode="json", exclude_defaults=True)
     return SimulatedCohort(chosen.simulate(patients, seed), design, chosen.to_csv(patients, seed))
-
-
-def _scenario(name: str) -> "Scenario":
-    from core.errors import InputError, quote
-    from core.simulation.scenarios import SCENARIOS
-
-    if scenario := SCENARIOS.get(str(name).upper()):
-        return scenario
-    choices = "".join(f"\n  {key}  {scenario.summary}" for key, scenario in SCENARIOS.items())
-    raise InputError(f"There is no scenario {quote(name)}. Choose one of:{choices}")

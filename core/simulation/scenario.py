@@ -32,6 +32,10 @@ class Course:
         self.columns[name] = values
         return values
 
+    def mark_as_simulated(self) -> None:
+        """For a table that could be taken for real patients."""
+        self.record("patient", np.char.add("simulated-", self.columns["patient"].astype(str)))
+
     def normal(self, name: str, mean: float | Floats = 0.0, sd: float = 1.0) -> Floats:
         return self.record(name, mean + self.noise(sd))
 
@@ -58,6 +62,8 @@ class Scenario:
     generate: Callable[[Course], None]
     oracle: Callable[[float], Policy] | None = None
     """From tau to the best policy known."""
+    patients: int = 500
+    """The size of the cohort, unless another is asked for."""
 
     def simulate(self, n: int, seed: int | list[int] = 0, policy: Policy | None = None) -> Columns:
         course = Course(n, seed, policy)

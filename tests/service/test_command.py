@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import rqdtr
+from core.simulation.scenarios import SCENARIOS
 from tests.service.client import answer
 from tests.service.processes import free_port, run
 
@@ -27,7 +28,12 @@ def test_simulate_writes_what_python_gives_and_replaces_nothing_unasked(tmp_path
     assert (tmp_path / "trial.csv").read_bytes() != expected.csv
 
 
-@pytest.mark.parametrize("scenario", "ABCDEF")
+def test_a_look_alike_has_the_size_of_the_papers_cohort(tmp_path):
+    assert "3,683 simulated patients" in run(tmp_path, "simulate", "depression", "--out", "mdd.csv").stdout
+    assert (tmp_path / "mdd.csv").read_text().count("\nsimulated-") == 3683
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
 def test_every_scenario_can_be_uploaded(local, scenario):
     cohort = rqdtr.simulate(scenario, patients=120)
     assert {len(column) for column in cohort.columns.values()} == {120}
