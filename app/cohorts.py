@@ -13,9 +13,12 @@ from app.paging import DEFAULT_LIMIT, Cursor, Limit, Page
 from app.problems import problems
 from core.cohorts.build import build_cohort
 from core.cohorts.design import Design
+from core.cohorts.preview import Preview, preview_table
 from core.cohorts.summary import CohortSummary, summarise
 from core.errors import Fault, InputError
+from core.limits import Limits
 from core.tables.read import read_table
+from core.tables.table import Table
 from store import cohorts
 from store.resources import Record
 
@@ -29,6 +32,18 @@ _EXAMPLE_DESIGN = {
         {"covariates": ["responded"], "treatment": "drug_2", "outcome": "gain_2", "risks": {"nausea": "nausea_2"}},
     ],
 }
+_READING_OPTIONS = {
+    "sheet": {"type": "string", "maxLength": _MAX_NAME_LENGTH, "description": "The sheet of a workbook."},
+    "encoding": {"type": "string", "maxLength": _MAX_NAME_LENGTH, "description": "Detected if left out."},
+}
+_TABLE_FIELDS = {
+    "file": {"type": "string", "format": "binary", "description": "The table of patients."},
+    **_READING_OPTIONS,
+}
+_PREVIEW_FORM = request_body(
+    "multipart/form-data",
+    {"type": "object", "required": ["file"], "additionalProperties": False, "properties": _TABLE_FIELDS},
+)
 _UPLOAD_FORM = request_body(
     "multipart/form-data",
     {
@@ -36,7 +51,7 @@ _UPLOAD_FORM = request_body(
         "required": ["file", "design"],
         "additionalProperties": False,
         "properties": {
-            "file": {"type": "string", "format": "binary", "description": "The table of patients."},
+            **_TABLE_FIELDS,
             "design": {**reference(Design), "examples": [_EXAMPLE_DESIGN]},
             "name": {"type": "string", "maxLength": _MAX_NAME_LENGTH, "examples": ["Depression trial"]},
         },
@@ -56,10 +71,18 @@ class StoredCohort(CohortSummary):
 async def upload_cohort(request: Request, response: Response) -> StoredCohort:
     """Read a table by a study design, and store the columns that it names. A refused upload stores nothing."""
     context = context_of(request)
-    form = await read_form(request, context.settings, required=["file", "design"], optional=["name"])
+    form = await read_form(request, context.settings, required=["file", "design"], optional=["name", *_READING_OPTIONS])
     cohort = await run_in_threadpool(_store_upload, context, form)
     response.headers["Location"] = f"{router.prefix}/{cohort.id}"
     return cohort
+
+
+@router.post("/preview", responses=problems(413), openapi_extra=_PREVIEW_FORM)
+async def preview_cohort(request: Request) -> Preview:
+    """Describe a table's columns, and suggest a design to check. Nothing is stored."""
+    limits = context_of(request).settings
+    form = await read_form(request, limits, required=["file"], optional=_READING_OPTIONS)
+    return await run_in_threadpool(lambda: preview_table(_table(form, limits), limits))
 
 
 @router.get("")
@@ -84,20 +107,24 @@ def delete_cohort(request: Request, cohort_id: str) -> None:
 
 def _store_upload(context: Context, form: dict[str, bytes]) -> StoredCohort:
     limits = context.settings
-    name = _name(form.get("name", b""))
+    name = _text(form, "name")
     design = parse_json(Design, form["design"], limits, "the design")
-    cohort = build_cohort(read_table(form["file"], limits), design, limits)
+    cohort = build_cohort(_table(form, limits), design, limits)
     summary = summarise(cohort)
     with context.database.write() as connection:
         return _shown(cohorts.add(connection, cohort, summary, name))
 
 
-def _name(data: bytes) -> str | None:
-    name = data.decode(errors="replace").strip()
-    if len(name) > _MAX_NAME_LENGTH or "\0" in name:
-        detail = f"The name is over {_MAX_NAME_LENGTH} characters or holds a NUL. Choose another."
-        raise InputError(Fault(detail, pointer="/name"))
-    return name or None
+def _table(form: dict[str, bytes], limits: Limits) -> Table:
+    return read_table(form["file"], limits, sheet=_text(form, "sheet"), encoding=_text(form, "encoding"))
+
+
+def _text(form: dict[str, bytes], field: str) -> str | None:
+    text = form.get(field, b"").decode(errors="replace").strip()
+    if len(text) > _MAX_NAME_LENGTH or "\0" in text:
+        detail = f"The {field} is over {_MAX_NAME_LENGTH} characters or holds a NUL. Choose another."
+        raise InputError(Fault(detail, pointer=f"/{field}"))
+    return text or None
 
 
 def _shown(record: Record) -> StoredCohort:
