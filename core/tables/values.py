@@ -29,6 +29,8 @@ _GROUPED = {
 }
 _DECIMAL_LABEL = re.compile(r"(-?(?:0|[1-9][0-9]*))(?:\.([0-9]+)|,([0-9]{1,2}))")
 _DETECTION_LIMIT = re.compile(r"[<>\u2264\u2265]=? ?[+-]?[0-9.,]+")
+# The minus sign, and the full-width signs and digits of East Asian keyboards.
+_TYPESET_DIGITS = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 
 
@@ -75,7 +77,7 @@ def label_key(cell: Cell) -> str:
 
 def parse_number(text: str, decimal: DecimalMark | None = None) -> float:
     """The number in a cell, or NaN for a missing one. Without `decimal`, only an unambiguous mark is accepted."""
-    text = tidy(text).replace("\u2212", "-")
+    text = tidy(text).translate(_TYPESET_DIGITS)
     if not text or text.casefold() in MISSING_MARKS:
         return math.nan
     if decimal is None and _AMBIGUOUS_COMMA.match(text):
