@@ -2,16 +2,19 @@
 
 import json
 from collections.abc import Sequence
+from functools import partial
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
+from sqlalchemy import Connection
 
+from app.access import Analyst, Caller
 from app.bodies import parse_object, read_json
-from app.context import Context, context_of
 from app.jobs import EXAMPLE_COHORT_ID, Job
 from app.openapi import json_body
 from app.problems import problems
+from app.submissions import IdempotencyKey, Submission
 from app.sweeps import Sweep, expand
 from app.waiting import Wait, read_when_settled
 from core.cohorts.summary import CohortSummary
@@ -58,38 +61,41 @@ class Batch(BaseModel):
     trade_off: list[TradeOff] = Field(description="A row for each job that has succeeded, while its regime exists.")
 
 
-@router.post("", status_code=202, responses=problems(413), openapi_extra=json_body(BatchRequest, _EXAMPLES))
-async def submit_batch(request: Request, response: Response) -> Batch:
+@router.post(
+    "", status_code=202, response_model=Batch, responses=problems(413), openapi_extra=json_body(BatchRequest, _EXAMPLES)
+)
+async def submit_batch(request: Request, caller: Analyst, key: IdempotencyKey = None) -> Response:
     """Queue one fit for each combination in `sweep`. If any is refused, none is queued."""
-    context = context_of(request)
-    batch = await run_in_threadpool(_submit, context, await read_json(request, context.settings))
-    response.headers["Location"] = f"{router.prefix}/{batch.id}"
-    return batch
+    body = await read_json(request, caller.context.settings)
+    return await Submission(caller, key, 202, router.prefix, (b"batch", body)).queue(partial(_submit, caller, body))
 
 
 @router.get("/{batch_id}")
-async def get_batch(request: Request, batch_id: str, wait: Wait = 0) -> Batch:
-    members = await read_when_settled(request, lambda connection: batches.members(connection, batch_id), wait)
+async def get_batch(request: Request, caller: Analyst, batch_id: str, wait: Wait = 0) -> Batch:
+    members = await read_when_settled(request, caller, lambda connection: batches.members(connection, batch_id), wait)
     return await run_in_threadpool(_shown, members)
 
 
 @router.post("/{batch_id}/cancel")
-def cancel_batch(request: Request, batch_id: str) -> Batch:
+def cancel_batch(caller: Analyst, batch_id: str) -> Batch:
     """Cancel the jobs that have not ended. The others keep their regimes."""
-    with context_of(request).database.write() as connection:
+    with caller.write() as connection:
         members = batches.cancel(connection, batch_id)
+        caller.record(connection, "job.cancel", resource_id=batch_id)
     return _shown(members)
 
 
-def _submit(context: Context, body: bytes) -> Batch:
-    sent = parse_object(body, context.settings)
+def _submit(caller: Caller, body: bytes, connection: Connection) -> Batch:
+    sent = parse_object(body, caller.context.settings)
     asked = BatchRequest.parse(sent)
     shared = {key: value for key, value in sent.items() if key not in ("cohort_id", "sweep")}
-    with context.database.write() as connection:
-        cohort = cohorts.get(connection, asked.cohort_id, lock="share")
-        expanded = expand(shared, asked.sweep, CohortSummary.model_validate_json(cohort["summary"]), context.settings)
-        members = batches.add(connection, asked.cohort_id, expanded)
-    context.runner.wake()
+    cohort = cohorts.get(connection, asked.cohort_id, lock="share")
+    expanded = expand(
+        shared, asked.sweep, CohortSummary.model_validate_json(cohort["summary"]), caller.context.settings
+    )
+    members = batches.add(connection, asked.cohort_id, expanded)
+    for job in members:
+        caller.record(connection, "job.fit", resource_id=job["id"], cohort_id=asked.cohort_id)
     return _shown(members)
 
 

@@ -5,18 +5,20 @@ from datetime import datetime
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from sqlalchemy import Connection
 
+from app.access import Analyst, Caller
 from app.bodies import parse_json, read_form
-from app.context import Context, context_of
 from app.openapi import reference, request_body
 from app.paging import DEFAULT_LIMIT, Cursor, Limit, Page
 from app.problems import problems
+from app.submissions import IdempotencyKey, Submission
 from core.cohorts.build import build_cohort
 from core.cohorts.design import Design
 from core.cohorts.preview import Preview, preview_table
 from core.cohorts.summary import CohortSummary, summarise
-from core.errors import Fault, InputError
-from core.limits import Limits
+from core.errors import Fault, InputError, TooLargeError
+from core.limits import MEBIBYTE, Limits
 from core.tables.read import read_table
 from core.tables.table import Table
 from store import cohorts
@@ -25,6 +27,7 @@ from store.resources import Record
 router = APIRouter(prefix="/v1/cohorts", tags=["cohorts"], responses=problems(422, 503))
 
 _MAX_NAME_LENGTH = 300
+_MAX_DESIGN_BYTES = 2 * MEBIBYTE
 _EXAMPLE_DESIGN = {
     "id": "patient",
     "stages": [
@@ -67,52 +70,64 @@ class StoredCohort(CohortSummary):
     design: Design
 
 
-@router.post("", status_code=201, responses=problems(413), openapi_extra=_UPLOAD_FORM)
-async def upload_cohort(request: Request, response: Response) -> StoredCohort:
+@router.post("", status_code=201, response_model=StoredCohort, responses=problems(413), openapi_extra=_UPLOAD_FORM)
+async def upload_cohort(request: Request, caller: Analyst, key: IdempotencyKey = None) -> Response:
     """Read a table by a study design, and store the columns that it names. A refused upload stores nothing."""
-    context = context_of(request)
-    form = await read_form(request, context.settings, required=["file", "design"], optional=["name", *_READING_OPTIONS])
-    cohort = await run_in_threadpool(_store_upload, context, form)
-    response.headers["Location"] = f"{router.prefix}/{cohort.id}"
-    return cohort
+    optional = ["name", *_READING_OPTIONS]
+    form = await read_form(request, caller.context.settings, required=["file", "design"], optional=optional)
+    content = tuple(form.get(field, b"") for field in ("file", "design", *optional))
+    return await run_in_threadpool(_store_upload, caller, Submission(caller, key, 201, router.prefix, content), form)
 
 
 @router.post("/preview", responses=problems(413), openapi_extra=_PREVIEW_FORM)
-async def preview_cohort(request: Request) -> Preview:
+async def preview_cohort(request: Request, caller: Analyst) -> Preview:
     """Describe a table's columns, and suggest a design to check. Nothing is stored."""
-    limits = context_of(request).settings
+    limits = caller.context.settings
     form = await read_form(request, limits, required=["file"], optional=_READING_OPTIONS)
     return await run_in_threadpool(lambda: preview_table(_table(form, limits), limits))
 
 
 @router.get("")
-def list_cohorts(request: Request, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None) -> Page[StoredCohort]:
-    with context_of(request).database.read() as connection:
+def list_cohorts(caller: Analyst, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None) -> Page[StoredCohort]:
+    with caller.read() as connection:
         page = cohorts.page(connection, limit, cursor)
-    return Page(items=[_shown(record) for record in page.items], next=page.next)
+    return Page.of(page, _shown)
 
 
 @router.get("/{cohort_id}", responses=problems(404))
-def get_cohort(request: Request, cohort_id: str) -> StoredCohort:
-    with context_of(request).database.read() as connection:
+def get_cohort(caller: Analyst, cohort_id: str) -> StoredCohort:
+    with caller.read() as connection:
         return _shown(cohorts.get(connection, cohort_id))
 
 
 @router.delete("/{cohort_id}", status_code=204, responses=problems(404, 409))
-def delete_cohort(request: Request, cohort_id: str) -> None:
+def delete_cohort(caller: Analyst, cohort_id: str) -> None:
     """Remove the patients' values, unless a job is using them. Regimes fitted on the cohort keep working."""
-    with context_of(request).database.write() as connection:
+    with caller.write() as connection:
         cohorts.remove(connection, cohort_id)
+        caller.record(connection, "cohort.delete", resource_id=cohort_id)
+    with caller.read() as connection:
+        cohorts.scrub(connection)
 
 
-def _store_upload(context: Context, form: dict[str, bytes]) -> StoredCohort:
-    limits = context.settings
+def _store_upload(caller: Caller, submission: Submission, form: dict[str, bytes]) -> Response:
+    with caller.read() as connection:
+        if earlier := submission.earlier_answer(connection):
+            return earlier
+    limits = caller.context.settings
     name = _text(form, "name")
+    if len(form["design"]) > _MAX_DESIGN_BYTES:
+        raise TooLargeError(f"The design has more than {_MAX_DESIGN_BYTES:,} bytes. Recode in the file instead.")
     design = parse_json(Design, form["design"], limits, "the design")
     cohort = build_cohort(_table(form, limits), design, limits)
     summary = summarise(cohort)
-    with context.database.write() as connection:
-        return _shown(cohorts.add(connection, cohort, summary, name))
+
+    def store(connection: Connection) -> StoredCohort:
+        record = cohorts.add(connection, cohort, summary, name)
+        caller.record(connection, "cohort.upload", resource_id=record["id"], n_patients=len(cohort))
+        return _shown(record)
+
+    return submission.create(store)
 
 
 def _table(form: dict[str, bytes], limits: Limits) -> Table:

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from fastapi import Request
 
+from app.rates import Rates
 from core.regimes.predict import Recommender
 from store import regimes
 from store.database import Database
@@ -20,23 +21,22 @@ _CACHED_REGIMES = 64
 class Context:
     settings: Settings
     database: Database
+    consultations: Database
+    """The same database, through connections that only advice uses, and whose commits do not wait for the disk."""
     runner: Runner
     closing: bool = False
     """Set when the server is asked to stop, so that waiting requests answer at once."""
 
     def __post_init__(self) -> None:
-        self._cached_recommender = lru_cache(_CACHED_REGIMES)(self._load_recommender)
+        self.rates = Rates()
+        self.recommender = lru_cache(_CACHED_REGIMES)(self._load_recommender)
+        """By the id that `regimes.resolve` gave. A regime never changes, so it can be kept."""
 
     @classmethod
     def from_settings(cls, settings: Settings) -> "Context":
         database = settings.open_database()
-        return cls(settings, database, (CeleryRunner if settings.broker_url else LocalRunner)(database, settings))
-
-    def recommender(self, regime_id: str) -> Recommender:
-        # A regime never changes, but another API process may have deleted it.
-        with self.database.read() as connection:
-            regimes.check_exists(connection, regime_id)
-        return self._cached_recommender(regime_id)
+        runner = (CeleryRunner if settings.broker_url else LocalRunner)(database, settings)
+        return cls(settings, database, settings.open_database(wait_for_disk=False), runner)
 
     def _load_recommender(self, regime_id: str) -> Recommender:
         with self.database.read() as connection:

@@ -1,13 +1,16 @@
 """The route that values a stored regime or a fixed sequence of treatments."""
 
-from fastapi import APIRouter, Request, Response
-from fastapi.concurrency import run_in_threadpool
+from functools import partial
 
+from fastapi import APIRouter, Request, Response
+from sqlalchemy import Connection
+
+from app.access import Analyst, Caller
 from app.bodies import parse_json, read_json
-from app.context import Context, context_of
 from app.jobs import EXAMPLE_COHORT_ID, Job
 from app.openapi import json_body
 from app.problems import problems
+from app.submissions import IdempotencyKey, Submission
 from core.cohorts.design import Design
 from core.cohorts.summary import CohortSummary
 from core.document import Name
@@ -31,25 +34,23 @@ class EvaluationRequest(EvaluationSettings):
         return EvaluationSettings.parse(self.model_dump(mode="json", exclude={"cohort_id", "regime_id"}))
 
 
-@router.post("", status_code=202, openapi_extra=json_body(EvaluationRequest, _EXAMPLES))
-async def submit_evaluation(request: Request, response: Response) -> Job:
+@router.post("", status_code=202, response_model=Job, openapi_extra=json_body(EvaluationRequest, _EXAMPLES))
+async def submit_evaluation(request: Request, caller: Analyst, key: IdempotencyKey = None) -> Response:
     """Queue a job whose `result` is a value. Neither the cohort nor the regime can be deleted until it ends."""
-    context = context_of(request)
-    job = await run_in_threadpool(_submit, context, await read_json(request, context.settings))
-    response.headers["Location"] = f"/v1/jobs/{job.id}"
-    return job
+    body = await read_json(request, caller.context.settings)
+    return await Submission(caller, key, 202, "/v1/jobs", (b"evaluation", body)).queue(partial(_submit, caller, body))
 
 
-def _submit(context: Context, body: bytes) -> Job:
-    asked = parse_json(EvaluationRequest, body, context.settings)
+def _submit(caller: Caller, body: bytes, connection: Connection) -> Job:
+    asked = parse_json(EvaluationRequest, body, caller.context.settings)
     settings, regime = asked.settings(), None
-    with context.database.write() as connection:
-        cohort = cohorts.get(connection, asked.cohort_id, lock="share")
-        if asked.regime_id:
-            regimes.get(connection, asked.regime_id, lock="share")
-            regime = regimes.load(connection, asked.regime_id)
-        summary = CohortSummary.model_validate_json(cohort["summary"])
-        check_evaluation(settings, summary, Design.model_validate_json(cohort["design"]), regime)
-        job = jobs.add(connection, "evaluation", asked.cohort_id, settings, evaluated_regime_id=asked.regime_id)
-    context.runner.wake()
+    cohort = cohorts.get(connection, asked.cohort_id, lock="share")
+    regime_id = asked.regime_id and regimes.resolve(connection, asked.regime_id)
+    if regime_id:
+        regimes.get(connection, regime_id, lock="share")
+        regime = regimes.load(connection, regime_id)
+    summary = CohortSummary.model_validate_json(cohort["summary"])
+    check_evaluation(settings, summary, Design.model_validate_json(cohort["design"]), regime)
+    job = jobs.add(connection, "evaluation", asked.cohort_id, settings, evaluated_regime_id=regime_id)
+    caller.record(connection, "job.evaluate", resource_id=job["id"], cohort_id=asked.cohort_id, regime_id=regime_id)
     return Job.of(job)

@@ -1,17 +1,19 @@
 """Routes for jobs."""
 
 from datetime import datetime
+from functools import partial
 from typing import Self
 
 from fastapi import APIRouter, Request, Response
-from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
+from sqlalchemy import Connection
 
+from app.access import Analyst, Caller
 from app.bodies import parse_json, read_json
-from app.context import Context, context_of
 from app.openapi import json_body
 from app.paging import DEFAULT_LIMIT, Cursor, Limit, Page
 from app.problems import problems
+from app.submissions import IdempotencyKey, Submission
 from app.waiting import Wait, read_when_settled
 from core.cohorts.summary import CohortSummary
 from core.document import Name
@@ -70,18 +72,22 @@ class Job(BaseModel):
         return cls.model_validate({**record, "settings": settings, "result": result, "attempts": record["attempt"]})
 
 
-@router.post("", status_code=202, responses=problems(404, 413), openapi_extra=json_body(FitRequest, _EXAMPLES))
-async def submit_job(request: Request, response: Response) -> Job:
+@router.post(
+    "",
+    status_code=202,
+    response_model=Job,
+    responses=problems(404, 413),
+    openapi_extra=json_body(FitRequest, _EXAMPLES),
+)
+async def submit_job(request: Request, caller: Analyst, key: IdempotencyKey = None) -> Response:
     """Queue a fit. The same cohort, settings and seed give the same regime."""
-    context = context_of(request)
-    job = await run_in_threadpool(_submit, context, await read_json(request, context.settings))
-    response.headers["Location"] = f"{router.prefix}/{job.id}"
-    return job
+    body = await read_json(request, caller.context.settings)
+    return await Submission(caller, key, 202, router.prefix, (b"fit", body)).queue(partial(_submit, caller, body))
 
 
 @router.get("")
 def list_jobs(
-    request: Request,
+    caller: Analyst,
     limit: Limit = DEFAULT_LIMIT,
     cursor: Cursor = None,
     status: jobs.Status | None = None,
@@ -89,37 +95,39 @@ def list_jobs(
     cohort_id: str | None = None,
     batch_id: str | None = None,
 ) -> Page[Job]:
-    with context_of(request).database.read() as connection:
+    with caller.read() as connection:
         page = jobs.page(connection, limit, cursor, status=status, kind=kind, cohort_id=cohort_id, batch_id=batch_id)
-    return Page(items=[Job.of(record) for record in page.items], next=page.next)
+    return Page.of(page, Job.of)
 
 
 @router.get("/{job_id}", responses=problems(404))
-async def get_job(request: Request, job_id: str, wait: Wait = 0) -> Job:
-    (job,) = await read_when_settled(request, lambda connection: [jobs.get(connection, job_id)], wait)
+async def get_job(request: Request, caller: Analyst, job_id: str, wait: Wait = 0) -> Job:
+    (job,) = await read_when_settled(request, caller, lambda connection: [jobs.get(connection, job_id)], wait)
     return Job.of(job)
 
 
 @router.post("/{job_id}/cancel", responses=problems(404, 409))
-def cancel_job(request: Request, job_id: str) -> Job:
+def cancel_job(caller: Analyst, job_id: str) -> Job:
     """A cancelled job never yields a regime or a result. Cancelling it again changes nothing."""
-    with context_of(request).database.write() as connection:
-        return Job.of(jobs.cancel(connection, job_id))
+    with caller.write() as connection:
+        job = jobs.cancel(connection, job_id)
+        caller.record(connection, "job.cancel", resource_id=job_id)
+    return Job.of(job)
 
 
 @router.delete("/{job_id}", status_code=204, responses=problems(404, 409))
-def delete_job(request: Request, job_id: str) -> None:
+def delete_job(caller: Analyst, job_id: str) -> None:
     """Forget a job that has ended. Its regime stays."""
-    with context_of(request).database.write() as connection:
+    with caller.write() as connection:
         jobs.remove(connection, job_id)
+        caller.record(connection, "job.delete", resource_id=job_id)
 
 
-def _submit(context: Context, body: bytes) -> Job:
-    fit = parse_json(FitRequest, body, context.settings)
+def _submit(caller: Caller, body: bytes, connection: Connection) -> Job:
+    fit = parse_json(FitRequest, body, caller.context.settings)
     settings = fit.settings()
-    with context.database.write() as connection:
-        cohort = cohorts.get(connection, fit.cohort_id, lock="share")
-        check_settings(settings, CohortSummary.model_validate_json(cohort["summary"]), context.settings)
-        job = jobs.add(connection, "fit", fit.cohort_id, settings)
-    context.runner.wake()
+    cohort = cohorts.get(connection, fit.cohort_id, lock="share")
+    check_settings(settings, CohortSummary.model_validate_json(cohort["summary"]), caller.context.settings)
+    job = jobs.add(connection, "fit", fit.cohort_id, settings)
+    caller.record(connection, "job.fit", resource_id=job["id"], cohort_id=fit.cohort_id)
     return Job.of(job)

@@ -5,13 +5,15 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import RedirectResponse
 
-from app import batches, cohorts, evaluations, health, jobs, predictions, regimes
+from app import aliases, audit, batches, cohorts, evaluations, health, jobs, keys, predictions, regimes
 from app.context import Context
 from app.openapi import describe_bodies
-from app.problems import answer_with_problems
+from app.problems import answer_with_problems, problems
 from core.cohorts.design import Design
+from core.regimes.regime import Regime
 
 _DESCRIPTION = (
     "Upload a cohort, submit a job that fits a treatment regime to it, then ask the regime for recommendations. "
@@ -33,12 +35,18 @@ def create_app(context: Context) -> FastAPI:
     )
     api.state.context = context
     # Routes are tried in order, so the one that must be quickest comes first.
-    for module in (predictions, health, cohorts, batches, jobs, evaluations, regimes):
-        api.include_router(module.router)
+    for module in (predictions, health, cohorts, batches, jobs, evaluations, regimes, aliases, keys, audit):
+        api.include_router(module.router, responses={} if module is health else problems(401, 403, 429))
+    if origins := context.settings.cors_origins:
+        shown = ["Location", "Retry-After", "X-Request-ID"]
+        api.add_middleware(
+            CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"], expose_headers=shown
+        )
     api.add_api_route("/", _show_reference, include_in_schema=False)
     answer_with_problems(api)
     submissions = (jobs.FitRequest, batches.BatchRequest, evaluations.EvaluationRequest)
-    describe_bodies(api, [Design, *submissions, predictions.PredictRequest])
+    others = (Regime, aliases.AliasRequest, keys.KeyRequest, keys.KeyChange)
+    describe_bodies(api, [Design, *submissions, predictions.PredictRequest, *others])
     return api
 
 
@@ -51,6 +59,7 @@ async def _lifespan(api: FastAPI) -> AsyncIterator[None]:
     finally:
         context.runner.stop()
         context.database.close()
+        context.consultations.close()
 
 
 async def _show_reference() -> RedirectResponse:

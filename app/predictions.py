@@ -1,4 +1,4 @@
-"""The predict route. It is called during consultations, so it makes one trip off the event loop and one query."""
+"""The predict route. It is called during consultations, so it makes one trip off the event loop."""
 
 import json
 from typing import Annotated, Any
@@ -7,13 +7,16 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
+from app.access import Caller, admit, identify
 from app.bodies import parse_json, read_json
-from app.context import Context, context_of
+from app.context import context_of
 from app.openapi import json_body
 from app.problems import problems
 from core.document import Document, Whole
 from core.fitting.settings import Exclusions
 from core.regimes.predict import Recommendation
+from store import regimes
+from store.workspaces import confine
 
 router = APIRouter(tags=["regimes"], responses=problems(404, 413, 422, 503))
 
@@ -26,6 +29,7 @@ _EXAMPLES = {
         "exclude": ["TCA"],
     },
 }
+_SMALL_BODY_BYTES = 65_536
 _encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 
 
@@ -44,17 +48,29 @@ class Prediction(BaseModel):
 
 
 @router.post(
-    "/v1/regimes/{regime_id}/predict", response_model=Prediction, openapi_extra=json_body(PredictRequest, _EXAMPLES)
+    "/v1/regimes/{regime_id}/predict",
+    response_model=Prediction,
+    openapi_extra=json_body(PredictRequest, _EXAMPLES) | {"security": [{"key": []}]},
 )
 async def predict(request: Request, regime_id: str) -> Response:
     """Recommend treatments. Scores rank a stage's treatments, and are not probabilities."""
+    size = request.headers.get("content-length", "")
+    caller = None
+    if not (size.isdecimal() and int(size) <= _SMALL_BODY_BYTES):
+        # A stranger must not make the service hold a large body.
+        caller = await run_in_threadpool(identify, request, "clinician")
+    body = await read_json(request, context_of(request).settings)
+    return Response(await run_in_threadpool(_answer, request, caller, regime_id, body), media_type="application/json")
+
+
+def _answer(request: Request, caller: Caller | None, reference: str, body: bytes) -> bytes:
     context = context_of(request)
-    answer = await run_in_threadpool(_answer, context, regime_id, await read_json(request, context.settings))
-    return Response(answer, media_type="application/json")
-
-
-def _answer(context: Context, regime_id: str, body: bytes) -> bytes:
-    recommender = context.recommender(regime_id)
-    asked = parse_json(PredictRequest, body, context.settings)
-    recommendations = recommender.recommend(asked.patients, asked.stage, asked.exclude, context.settings)
-    return _encode({"regime_id": regime_id, "recommendations": recommendations}).encode()
+    with context.consultations.read() as connection:
+        caller = caller or admit(request, connection, "clinician")
+        regime_id = regimes.resolve(confine(connection, caller.workspace), reference)
+        asked = parse_json(PredictRequest, body, context.settings)
+        advice = context.recommender(regime_id).recommend(asked.patients, asked.stage, asked.exclude, context.settings)
+        answer = _encode({"regime_id": regime_id, "recommendations": advice}).encode()
+        alias = None if reference == regime_id else reference
+        caller.record(connection, "regime.predict", regime_id=regime_id, alias=alias, n_patients=len(advice))
+    return answer

@@ -13,17 +13,28 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import compile_path
 
+from app.errors import ForbiddenError, TooManyError, UnauthenticatedError
 from core.errors import Fault, InputError, TooLargeError, validation_fault
 from store.errors import ConflictError, NotFoundError, UnavailableError
 
 MEDIA_TYPE = "application/problem+json"
 
-_STATUSES: dict[type[Exception], int] = {NotFoundError: 404, ConflictError: 409, UnavailableError: 503}
+_STATUSES: dict[type[Exception], int] = {
+    UnauthenticatedError: 401,
+    ForbiddenError: 403,
+    NotFoundError: 404,
+    ConflictError: 409,
+    TooManyError: 429,
+    UnavailableError: 503,
+}
 _MEANINGS = {
+    401: "There is no valid key",
+    403: "The key's role, or the request's origin, does not allow this",
     404: "No resource has this id",
     409: "The resource's present state forbids this",
     413: "The input is beyond a size limit",
     422: "The input cannot be used",
+    429: "The key's rate limit or the workspace's cap on waiting jobs is reached",
     503: "The database or the queue cannot be used at the moment",
 }
 
@@ -71,6 +82,10 @@ async def _refusal(request: Request, error: Exception) -> Response:
     if isinstance(error, UnavailableError):
         logger.warning("%s", error)
         return _problem(503, str(error), headers={"Retry-After": "5"})
+    if isinstance(error, TooManyError):
+        return _problem(429, str(error), headers={"Retry-After": str(error.retry_after)})
+    if isinstance(error, UnauthenticatedError):
+        return _problem(401, str(error), headers={"WWW-Authenticate": "Bearer"})
     return _problem(_STATUSES[type(error)], str(error))
 
 

@@ -5,12 +5,18 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
-from fastapi import APIRouter, Request
-from pydantic import BaseModel, create_model
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, Field, create_model
+from sqlalchemy import Connection
 
-from app.context import context_of
+from app.access import Analyst, Caller, Clinician
+from app.bodies import parse_object, read_json
+from app.openapi import reference, request_body
 from app.paging import DEFAULT_LIMIT, Cursor, Limit, Page
 from app.problems import problems
+from app.submissions import IdempotencyKey, Submission
+from core.regimes.portable import read_regime
 from core.regimes.regime import Regime
 from store import regimes
 from store.resources import Record
@@ -20,7 +26,7 @@ router = APIRouter(prefix="/v1/regimes", tags=["regimes"], responses=problems(42
 
 class _Origin(BaseModel):
     id: str
-    cohort_id: str | None
+    cohort_id: str | None = Field(description="Null, like `job_id`, for an imported regime.")
     job_id: str | None
     created_at: datetime
 
@@ -37,25 +43,65 @@ RegimeOverview = _with_origin("RegimeOverview", regimes.OVERVIEW_FIELDS)
 
 @router.get("", response_model=Page[RegimeOverview])  # type: ignore[valid-type]
 def list_regimes(
-    request: Request, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None, cohort_id: str | None = None
+    caller: Clinician, limit: Limit = DEFAULT_LIMIT, cursor: Cursor = None, cohort_id: str | None = None
 ) -> dict[str, Any]:
     """Regimes without their stages."""
-    with context_of(request).database.read() as connection:
+    with caller.read() as connection:
         page = regimes.page(connection, limit, cursor, cohort_id=cohort_id)
     return {"items": [_shown(record, record["overview"]) for record in page.items], "next": page.next}
 
 
 @router.get("/{regime_id}", response_model=StoredRegime, responses=problems(404))
-def get_regime(request: Request, regime_id: str) -> dict[str, Any]:
-    with context_of(request).database.read() as connection:
+def get_regime(caller: Clinician, regime_id: str) -> dict[str, Any]:
+    with caller.read() as connection:
+        regime_id = regimes.resolve(connection, regime_id)
         return _shown(regimes.get(connection, regime_id), regimes.document(connection, regime_id))
 
 
+@router.get("/{regime_id}/export", response_model=Regime, responses=problems(404))
+def export_regime(caller: Clinician, regime_id: str) -> Response:
+    """Portable JSON, which gives the same predictions wherever it is imported."""
+    with caller.write() as connection:
+        regime_id = regimes.resolve(connection, regime_id)
+        document = regimes.document(connection, regime_id)
+        caller.record(connection, "regime.export", regime_id=regime_id)
+    headers = {"Content-Disposition": f'attachment; filename="{regime_id}.json"'}
+    return Response(document, headers=headers, media_type="application/json")
+
+
+@router.post(
+    "/import",
+    status_code=201,
+    response_model=StoredRegime,
+    responses=problems(413),
+    openapi_extra=request_body("application/json", reference(Regime)),
+)
+async def import_regime(request: Request, caller: Analyst, key: IdempotencyKey = None) -> Response:
+    """Store an exported regime under a new id. Its structure is checked; its reported value is taken on trust."""
+    body = await read_json(request, caller.context.settings)
+    return await run_in_threadpool(
+        _import, caller, Submission(caller, key, 201, router.prefix, (b"import", body)), body
+    )
+
+
 @router.delete("/{regime_id}", status_code=204, responses=problems(404, 409))
-def delete_regime(request: Request, regime_id: str) -> None:
-    """Remove the regime, unless a job is evaluating it. Finished evaluations keep their results."""
-    with context_of(request).database.write() as connection:
+def delete_regime(caller: Analyst, regime_id: str) -> None:
+    """Remove the regime, unless an alias names it or a job is evaluating it."""
+    with caller.write() as connection:
+        regime_id = regimes.resolve(connection, regime_id)
         regimes.remove(connection, regime_id)
+        caller.record(connection, "regime.delete", regime_id=regime_id)
+
+
+def _import(caller: Caller, submission: Submission, body: bytes) -> Response:
+    regime = read_regime(parse_object(body, caller.context.settings), caller.context.settings)
+
+    def store(connection: Connection) -> Any:
+        record = regimes.add(connection, regime)
+        caller.record(connection, "regime.import", regime_id=record["id"])
+        return StoredRegime.model_validate(_shown(record, regime.model_dump_json()))
+
+    return submission.create(store)
 
 
 def _shown(record: Record, document: str) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Serves the application on a socket."""
 
 import ipaddress
-import logging
 import socket
 from collections.abc import Callable
 from types import FrameType
@@ -11,13 +10,14 @@ import uvicorn
 from app.context import Context
 from app.main import create_app
 from core.errors import InputError
+from store import keys
 from worker.settings import Settings
 
 _DRAIN_SECONDS = 20
 # Longer than the idle timeouts of common clients and proxies, which then never reuse a connection as it closes.
 _KEEP_ALIVE_SECONDS = 75
 
-logger = logging.getLogger(__name__)
+_FIRST_KEY = "Create one first, with `rqdtr keys create --role admin`."
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -34,12 +34,14 @@ def serve(settings: Settings, listener: socket.socket, on_ready: Callable[[str],
     """Serve until SIGINT or SIGTERM. `on_ready` is given the service's address, and must not block."""
     host, port = listener.getsockname()[:2]
     address = ipaddress.ip_address(host)
-    if not address.is_loopback:
-        logger.warning("There is no access control: whoever can reach %s port %d can use and delete all", host, port)
+    context = Context.from_settings(settings)
+    with context.database.read() as connection:
+        if not (address.is_loopback or keys.any_ever(connection)):
+            raise InputError(f"Without keys the service listens only on loopback, not on {host}. {_FIRST_KEY}")
     if address.is_unspecified:
         host = "127.0.0.1" if address.version == 4 else "::1"
     url = f"http://{host}:{port}" if address.version == 4 else f"http://[{host}]:{port}"
-    _Server(Context.from_settings(settings), lambda: on_ready(url)).run([listener])
+    _Server(context, lambda: on_ready(url)).run([listener])
 
 
 class _Server(uvicorn.Server):

@@ -9,7 +9,7 @@ from fastapi import Query, Request
 from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import Connection
 
-from app.context import context_of
+from app.access import Caller
 from store import jobs
 from store.resources import Record
 
@@ -17,13 +17,13 @@ Wait = Annotated[float, Query(ge=0, le=3600, description="Answer when the work e
 
 
 async def read_when_settled(
-    request: Request, query: Callable[[Connection], Sequence[Record]], wait: float
+    request: Request, caller: Caller, query: Callable[[Connection], Sequence[Record]], wait: float
 ) -> Sequence[Record]:
     """The jobs that `query` finds, once none is active or `wait` seconds have passed."""
-    context = context_of(request)
+    context = caller.context
 
     def read() -> Sequence[Record]:
-        with context.database.read() as connection:
+        with caller.read() as connection:
             return query(connection)
 
     began = time.monotonic()

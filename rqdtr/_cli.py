@@ -10,15 +10,16 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from rqdtr import _simulation
+from rqdtr import _keys, _simulation
+from rqdtr._keys import DataDir
 from worker.threads import limit_blas_threads
 
 # Typer's own tracebacks can show local variables, which may hold patient values.
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+cli.add_typer(_keys.cli, name="keys")
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on. 0 takes any that is free.")]
-DataDir = Annotated[Path | None, typer.Option(help="Where the SQLite database is kept.", show_default="rqdtr-data")]
 
 
 def main() -> None:

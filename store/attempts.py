@@ -13,6 +13,7 @@ from store import regimes
 from store.clock import DatabaseSeconds, now
 from store.jobs import Kind
 from store.tables import jobs
+from store.workspaces import confine
 
 _queued = jobs.c.status == "queued"
 _running = jobs.c.status == "running"
@@ -60,6 +61,7 @@ def succeed(connection: Connection, attempt: Attempt, product: Regime | Value) -
     if not _write(connection, attempt, status="succeeded", progress=1, finished_at=now(), result=result):
         return False
     if isinstance(product, Regime):
+        confine(connection, connection.execute(select(jobs.c.workspace).filter_by(id=attempt.job_id)).scalar_one())
         regime_id = regimes.add(connection, product, attempt.cohort_id, attempt.job_id)["id"]
         connection.execute(update(jobs).filter_by(id=attempt.job_id).values(regime_id=regime_id))
     return True

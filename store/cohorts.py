@@ -25,3 +25,9 @@ def remove(connection: Connection, cohort_id: str) -> None:
     get(connection, cohort_id, lock="update")
     jobs.check_unused(connection, "cohort", cohort_id=cohort_id)
     _cohorts.remove(connection, cohort_id)
+
+
+def scrub(connection: Connection) -> None:
+    """Outside a transaction, after `remove`: drop the copies of the rows that the database still holds."""
+    on_sqlite = connection.dialect.name == "sqlite"
+    connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)" if on_sqlite else "VACUUM (SKIP_LOCKED) cohorts")

@@ -14,9 +14,13 @@ _POSTGRES_TIMEOUTS = {"connect_timeout": "3", "tcp_user_timeout": "10000"}
 
 
 class Database:
-    def __init__(self, url: URL) -> None:
+    def __init__(self, url: URL, wait_for_disk: bool = True) -> None:
+        """Without `wait_for_disk`, a crash of the database's machine or server can lose the last commits."""
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self._engine = _sqlite_engine(url) if self.is_sqlite else _postgres_engine(url)
+        if not wait_for_disk:
+            hurry = "PRAGMA synchronous = NORMAL" if self.is_sqlite else "SET synchronous_commit = off"
+            event.listen(self._engine, "connect", lambda connection, _: connection.execute(hurry))
 
     @contextmanager
     def read(self) -> Iterator[Connection]:

@@ -2,13 +2,14 @@
 
 from typing import Literal, TypeAlias
 
-from sqlalchemy import Connection, select, update
+from sqlalchemy import Connection, func, select, update
 
 from core.document import Document
 from store import tables
 from store.clock import now
 from store.errors import ConflictError
 from store.resources import Record, Resource
+from store.workspaces import workspace_of
 
 Kind: TypeAlias = Literal["fit", "evaluation"]
 Status: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -31,6 +32,13 @@ def add(
     links = {"cohort_id": cohort_id, "evaluated_regime_id": evaluated_regime_id, "batch_id": batch_id}
     unstarted = {"status": "queued", "progress": 0, "attempt": 0, "lost_attempts": 0}
     return _jobs.add(connection, kind=kind, settings=settings.model_dump_json(), **links, **unstarted)
+
+
+def count_queued(connection: Connection) -> int:
+    waiting = (
+        select(func.count()).select_from(tables.jobs).filter_by(status="queued", workspace=workspace_of(connection))
+    )
+    return int(connection.execute(waiting).scalar_one())
 
 
 def is_active(job: Record) -> bool:

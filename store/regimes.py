@@ -2,9 +2,11 @@
 
 from sqlalchemy import Connection
 
+from core.errors import quote_all
 from core.regimes.regime import Regime
-from store import jobs, tables
-from store.resources import Record, Resource
+from store import aliases, jobs, tables
+from store.errors import ConflictError
+from store.resources import Record, Resource, is_id
 
 # Kept apart as well, so that a list need not read every coefficient.
 OVERVIEW_FIELDS = ("settings", "constraints", "value", "warnings")
@@ -14,14 +16,18 @@ get = _regimes.get
 page = _regimes.page
 
 
-def add(connection: Connection, regime: Regime, cohort_id: str, job_id: str) -> Record:
+def add(connection: Connection, regime: Regime, cohort_id: str | None = None, job_id: str | None = None) -> Record:
+    """An imported regime has neither cohort nor job."""
     overview = regime.model_dump_json(include=set(OVERVIEW_FIELDS))
     document = regime.model_dump_json()
     return _regimes.add(connection, cohort_id=cohort_id, job_id=job_id, overview=overview, document=document)
 
 
-def check_exists(connection: Connection, regime_id: str) -> None:
-    _regimes.get_column(connection, regime_id, "id")
+def resolve(connection: Connection, reference: str) -> str:
+    """The id of the existing regime that an id or an alias stands for."""
+    if not is_id(reference) and (alias := aliases.find(connection, reference)):
+        return str(alias["regime_id"])
+    return str(_regimes.get_column(connection, reference, "id"))
 
 
 def document(connection: Connection, regime_id: str) -> str:
@@ -35,5 +41,7 @@ def load(connection: Connection, regime_id: str) -> Regime:
 
 def remove(connection: Connection, regime_id: str) -> None:
     get(connection, regime_id, lock="update")
+    if names := aliases.naming(connection, regime_id):
+        raise ConflictError(f"The alias {quote_all(names)} names this regime. Move or delete the alias first.")
     jobs.check_unused(connection, "regime", evaluated_regime_id=regime_id)
     _regimes.remove(connection, regime_id)

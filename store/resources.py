@@ -1,4 +1,4 @@
-"""What cohorts, jobs and regimes have in common. Every look-up by a caller's id passes through here."""
+"""What stored things have in common. Every look-up by a caller's id passes through here, within their workspace."""
 
 import re
 import secrets
@@ -6,11 +6,13 @@ import time
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from sqlalchemy import Connection, RowMapping, Table, bindparam, delete, insert, select
+from sqlalchemy import Connection, RowMapping, Table, and_, bindparam, delete, func, insert, select
 
 from core.errors import InputError, quote
 from store.clock import now
 from store.errors import NotFoundError
+from store.tables import receipts
+from store.workspaces import confinement, workspace_of
 
 Record: TypeAlias = RowMapping
 
@@ -38,11 +40,15 @@ class Resource:
     def __init__(self, table: Table, noun: str, bulky: Sequence[str] = ()) -> None:
         self.table, self.noun = table, noun
         self._columns = [column for column in table.c if column.name not in bulky]
-        self._has_id = table.c.id == bindparam("wanted")
+        self._has_id = and_(
+            table.c.id == bindparam("wanted"),
+            table.c.workspace == func.coalesce(bindparam("space", type_=table.c.workspace.type), table.c.workspace),
+        )
         self._get = select(*self._columns).where(self._has_id)
         self._get_one = {column.name: select(column).where(self._has_id) for column in table.c}
 
     def add(self, connection: Connection, **values: Any) -> Record:
+        values.setdefault("workspace", workspace_of(connection))
         statement = insert(self.table).values(id=new_id(self.noun), created_at=now(), **values)
         return connection.execute(statement.returning(*self._columns)).mappings().one()
 
@@ -59,6 +65,7 @@ class Resource:
             if not is_id(cursor):
                 raise InputError("`cursor` is not one that this service gave. Use `next` from the page before.")
             query = query.where(self.table.c.id < cursor)
+        filters["workspace"] = confinement(connection)
         given = {name: value for name, value in filters.items() if value is not None}
         if any("\0" in value for value in given.values()):
             return Page([], None)
@@ -67,9 +74,11 @@ class Resource:
 
     def remove(self, connection: Connection, wanted: str) -> None:
         self._find(connection, delete(self.table).where(self._has_id).returning(self.table.c.id), wanted)
+        connection.execute(delete(receipts).filter_by(resource_id=wanted))
 
     def _find(self, connection: Connection, statement: Any, wanted: str) -> Record:
-        found = connection.execute(statement, {"wanted": wanted}).mappings().first() if is_id(wanted) else None
+        parameters = {"wanted": wanted, "space": confinement(connection)}
+        found = connection.execute(statement, parameters).mappings().first() if is_id(wanted) else None
         if found is None:
             raise NotFoundError(f"There is no {self.noun} {quote(wanted)}. GET /v1/{self.table.name} lists them.")
         return found

@@ -12,7 +12,9 @@ from sqlalchemy import (
     String,
     Table,
     Text,
+    UniqueConstraint,
 )
+from sqlalchemy.schema import SchemaItem
 
 from store.clock import UtcDateTime
 
@@ -27,12 +29,23 @@ metadata = MetaData(
 )
 
 Id = String(40)
+ShortName = String(64)
 
-cohorts = Table(
+
+def _resource(name: str, *parts: SchemaItem) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("id", Id, primary_key=True),
+        Column("created_at", UtcDateTime, nullable=False),
+        Column("workspace", ShortName, nullable=False),
+        *parts,
+        Index(None, "workspace", "id"),
+    )
+
+
+cohorts = _resource(
     "cohorts",
-    metadata,
-    Column("id", Id, primary_key=True),
-    Column("created_at", UtcDateTime, nullable=False),
     Column("name", Text),
     Column("design", Text, nullable=False),
     Column("summary", Text, nullable=False),
@@ -40,22 +53,16 @@ cohorts = Table(
 )
 
 # Regimes and finished jobs outlive what they came from, so the ids of their sources are not foreign keys.
-regimes = Table(
+regimes = _resource(
     "regimes",
-    metadata,
-    Column("id", Id, primary_key=True),
-    Column("created_at", UtcDateTime, nullable=False),
     Column("cohort_id", Id, index=True),
     Column("job_id", Id, unique=True),
     Column("overview", Text, nullable=False),
     Column("document", Text, nullable=False),
 )
 
-jobs = Table(
+jobs = _resource(
     "jobs",
-    metadata,
-    Column("id", Id, primary_key=True),
-    Column("created_at", UtcDateTime, nullable=False),
     Column("kind", String(20), nullable=False),
     Column("cohort_id", Id, nullable=False, index=True),
     Column("evaluated_regime_id", Id, index=True),
@@ -67,7 +74,9 @@ jobs = Table(
     Column("lost_attempts", Integer, nullable=False),
     Column("worker", Text),
     Column("published_seconds", Double),
+    Column("started_seconds", Double),
     Column("heartbeat_seconds", Double),
+    Column("run_seconds", Double),
     Column("started_at", UtcDateTime),
     Column("finished_at", UtcDateTime),
     Column("regime_id", Id, ForeignKey(regimes.c.id, ondelete="SET NULL"), index=True),
@@ -75,6 +84,55 @@ jobs = Table(
     Column("error", Text),
     CheckConstraint("status IN ('queued', 'running', 'succeeded', 'failed', 'cancelled')", name="status"),
     Index(None, "status", "id"),
+)
+
+keys = _resource(
+    "keys",
+    Column("hash", String(64), nullable=False, unique=True),
+    Column("role", String(20), nullable=False),
+    Column("name", Text),
+    Column("rate_limit", Integer),
+    Column("expires_at", UtcDateTime),
+    Column("revoked_at", UtcDateTime),
+)
+
+# A row is replaced at each move, and takes that move's id and time.
+aliases = _resource(
+    "aliases",
+    Column("name", ShortName, nullable=False),
+    Column("regime_id", Id, ForeignKey(regimes.c.id), nullable=False, index=True),
+    UniqueConstraint("workspace", "name"),
+)
+
+alias_moves = _resource(
+    "alias_moves",
+    Column("name", ShortName, nullable=False),
+    Column("regime_id", Id),
+    Column("previous_regime_id", Id),
+    Column("actor", Text, nullable=False),
+)
+
+audit = _resource(
+    "audit",
+    Column("actor", Text, nullable=False),
+    Column("action", String(40), nullable=False),
+    Column("resource_id", Id),
+    Column("cohort_id", Id),
+    Column("regime_id", Id),
+    Column("alias", ShortName),
+    Column("n_patients", Integer),
+    Column("request_id", Text),
+)
+
+receipts = Table(
+    "receipts",
+    metadata,
+    Column("workspace", ShortName, primary_key=True),
+    Column("key", String(255), primary_key=True),
+    Column("created_at", UtcDateTime, nullable=False),
+    Column("request_hash", String(64), nullable=False),
+    Column("resource_id", Id, nullable=False, index=True),
+    Column("answer", Text, nullable=False),
 )
 
 ACTIVE_STATUSES = ("queued", "running")

@@ -1,11 +1,13 @@
 """Settings, shared by the API and its workers. Each is read from `RQDTR_<NAME>`."""
 
 import os
+import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, PositiveInt, field_validator, model_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
@@ -24,6 +26,19 @@ class Settings(BaseSettings, Limits):
     workers: PositiveInt = min(os.cpu_count() or 1, 4)
     stall_seconds: float = Field(30, ge=2, le=86_400)
     max_attempts: PositiveInt = 3
+    max_queued_jobs: PositiveInt = 1_000
+    rate_limit: PositiveInt = 60_000
+    cors_origins: Annotated[tuple[str, ...], NoDecode] = ()
+
+    @field_validator("cors_origins", mode="before")
+    @classmethod
+    def _are_origins(cls, listed: str | Sequence[str]) -> list[str]:
+        origins = [
+            text.rstrip("/") for text in (listed.replace(",", " ").split() if isinstance(listed, str) else listed)
+        ]
+        if not all(re.fullmatch(r"https?://[^/*\s]+", origin) for origin in origins):
+            raise ValueError("List whole origins between commas, such as https://ward.example.org, and no wildcard")
+        return origins
 
     @field_validator("database_url")
     @classmethod
@@ -48,12 +63,12 @@ class Settings(BaseSettings, Limits):
             raise ValueError("Celery workers need Postgres. Set RQDTR_DATABASE_URL too, or unset RQDTR_BROKER_URL")
         return self
 
-    def open_database(self) -> Database:
+    def open_database(self, wait_for_disk: bool = True) -> Database:
         if self.database_url:
-            return Database(make_url(self.database_url))
+            return Database(make_url(self.database_url), wait_for_disk)
         self.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         path = self.data_dir.resolve() / "rqdtr.sqlite3"
         # It holds patient data, and SQLite gives its journal the same permissions.
         if not path.exists():
             path.touch(mode=0o600)
-        return Database(URL.create("sqlite", database=str(path)))
+        return Database(URL.create("sqlite", database=str(path)), wait_for_disk)

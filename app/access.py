@@ -1,0 +1,109 @@
+"""Who is calling, and what they may do. Routes reach the database only through a `Caller`."""
+
+import ipaddress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Annotated, Any, get_args
+from urllib.parse import urlsplit
+
+from fastapi import Depends, Request
+from fastapi.security import HTTPBearer
+from sqlalchemy import Connection
+
+from app.context import Context, context_of
+from app.errors import ForbiddenError, UnauthenticatedError
+from store import audit, keys, workspaces
+from store.clock import now
+from store.keys import Role
+
+# Each role may do all that those before it may.
+_ROLES = get_args(Role)
+_BEARER = HTTPBearer(auto_error=False, scheme_name="key", description="From `rqdtr keys create`.")
+
+
+@dataclass(frozen=True)
+class Caller:
+    context: Context
+    workspace: str
+    role: Role
+    actor: str
+    """The key's id, or `local` while the service is open."""
+    request_id: str | None
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        with self.context.database.read() as connection:
+            yield workspaces.confine(connection, self.workspace)
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        with self.context.database.write() as connection:
+            yield workspaces.confine(connection, self.workspace)
+
+    def record(self, connection: Connection, action: audit.Action, **details: str | int | None) -> None:
+        """In the transaction of the deed itself, so that neither is kept without the other."""
+        audit.record(connection, action, self.workspace, self.actor, request_id=self.request_id, **details)
+
+
+def admit(request: Request, connection: Connection, needed: Role) -> Caller:
+    """Identify the caller and confine `connection` to their workspace, or raise. Nothing is cached, so a revoked key
+    stops working at once in every process."""
+    context, request_id = context_of(request), request.scope.get("request_id")
+    scheme, _, secret = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "bearer":
+        if keys.any_ever(connection):
+            raise UnauthenticatedError("This service needs a key. Send it as `Authorization: Bearer KEY`.")
+        _check_local(request, context)
+        caller = Caller(context, workspaces.DEFAULT, "admin", "local", request_id)
+    else:
+        key = keys.find(connection, secret.strip())
+        if key is None or key["revoked_at"] or (key["expires_at"] and key["expires_at"] <= now()):
+            raise UnauthenticatedError("This key is unknown, revoked or expired. Ask an administrator for a new one.")
+        context.rates.spend(key["id"], key["rate_limit"] or context.settings.rate_limit)
+        caller = Caller(context, key["workspace"], key["role"], key["id"], request_id)
+    if _ROLES.index(caller.role) < _ROLES.index(needed):
+        raise ForbiddenError(f"This needs the role '{needed}', and the key has '{caller.role}'. Use another key.")
+    workspaces.confine(connection, caller.workspace)
+    return caller
+
+
+def identify(request: Request, needed: Role) -> Caller:
+    with context_of(request).database.read() as connection:
+        return admit(request, connection, needed)
+
+
+def _check_local(request: Request, context: Context) -> None:
+    """Without keys, serve only this machine's own programs and pages.
+
+    A page elsewhere can make a browser send requests here. Its `Origin` gives it away, or its `Host` does if it has
+    pointed its own name at this machine.
+    """
+    remedy = "Create a key with `rqdtr keys create`, and send it."
+    host, name = request.headers.get("host", ""), None
+    with suppress(ValueError):
+        name = urlsplit(f"//{host}").hostname
+    if not (request.client and is_loopback(request.client.host) and is_loopback(name or "")):
+        raise ForbiddenError(f"Without keys, the service answers only on this machine, as localhost. {remedy}")
+    origin = request.headers.get("origin")
+    if origin not in (None, f"{request.scope['scheme']}://{host}", *context.settings.cors_origins):
+        raise ForbiddenError(f"Without keys, pages from other origins may not use the service. {remedy}")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def _requiring(role: Role) -> Callable[..., Caller]:
+    def caller(request: Request, _documented: Annotated[Any, Depends(_BEARER)]) -> Caller:
+        return identify(request, role)
+
+    return caller
+
+
+Clinician = Annotated[Caller, Depends(_requiring("clinician"))]
+Analyst = Annotated[Caller, Depends(_requiring("analyst"))]
+Admin = Annotated[Caller, Depends(_requiring("admin"))]

@@ -1,0 +1,52 @@
+"""Keys. Only a hash is stored, and a revoked key stays on record, so that the service never falls open again."""
+
+import hashlib
+import secrets
+from datetime import datetime
+from typing import Literal, TypeAlias
+
+from sqlalchemy import Connection, bindparam, select, update
+
+from store import tables
+from store.clock import now
+from store.resources import Record, Resource
+
+Role: TypeAlias = Literal["clinician", "analyst", "admin"]
+
+_keys = Resource(tables.keys, "key", bulky=["hash"])
+_by_hash = select(tables.keys).where(tables.keys.c.hash == bindparam("wanted"))
+_any = select(tables.keys.c.id).limit(1)
+get = _keys.get
+page = _keys.page
+
+
+def add(
+    connection: Connection, role: Role, name: str | None, expires_at: datetime | None, rate_limit: int | None
+) -> tuple[Record, str]:
+    """The record, and the secret, which cannot be had again."""
+    secret = f"rq_{secrets.token_urlsafe(32)}"
+    details = {"role": role, "name": name, "expires_at": expires_at, "rate_limit": rate_limit}
+    return _keys.add(connection, hash=_hash(secret), **details), secret
+
+
+def find(connection: Connection, secret: str) -> Record | None:
+    return connection.execute(_by_hash, {"wanted": _hash(secret)}).mappings().first()
+
+
+def any_ever(connection: Connection) -> bool:
+    return connection.scalar(_any) is not None
+
+
+def change(connection: Connection, key_id: str, **values: datetime | None) -> Record:
+    get(connection, key_id, lock="update")
+    connection.execute(update(tables.keys).filter_by(id=key_id).values(**values))
+    return get(connection, key_id)
+
+
+def revoke(connection: Connection, key_id: str) -> Record:
+    return change(connection, key_id, revoked_at=get(connection, key_id)["revoked_at"] or now())
+
+
+def _hash(secret: str) -> str:
+    # The secret has 256 random bits, so a slow password hash would add nothing.
+    return hashlib.sha256(secret.encode()).hexdigest()
