@@ -63,10 +63,10 @@ def verdict(results: list[Result], paper: Row, oracle: bool) -> str:
     return "reached" if all(gap >= -sd for gap, sd in gaps) else "MISSED"
 
 
-def tables(run: Replicator, settings: dict[str, Any], scenarios: str) -> None:
+def tables(run: Replicator, settings: dict[str, Any], scenarios: str, variants: list[str]) -> None:
     heading(f"Scenarios, {settings['estimator']}", ["scenario", "variant", "tau", *COLUMNS, "check"])
     for (name, variant), rows in TABLES.items():
-        for tau, paper in zip(TAUS, rows, strict=True) if name in scenarios else ():
+        for tau, paper in zip(TAUS, rows, strict=True) if name in scenarios and variant in variants else ():
             results = run(replicate, name, variant, tau, 500, settings)
             row(name, variant, tau, *cells(results, paper), verdict(results, paper, variant == "oracle"))
 
@@ -91,10 +91,11 @@ def main() -> None:
     parser = arguments(__doc__, replications=30)
     parser.add_argument("--estimator", default="augmented")
     parser.add_argument("--scenarios", default="ABCDEF")
+    parser.add_argument("--variants", nargs="+", default=["oracle", "efficacy", "utility", "constrained"])
     parser.add_argument("--no-sweeps", action="store_true")
     options = parser.parse_args()
     run, settings = Replicator(options), {"estimator": options.estimator}
-    tables(run, settings, options.scenarios)
+    tables(run, settings, options.scenarios, options.variants)
     if not options.no_sweeps:
         sweeps(run, settings)
 

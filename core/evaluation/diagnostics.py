@@ -113,7 +113,7 @@ def diagnostic_notices(diagnostics: Diagnostics, sample: Sample, settings: FitSe
         if found.weights_clipped:
             message = (
                 f"{at}, {count(found.weights_clipped, 'patient')} had a propensity under "
-                f"{settings.tuning.propensity_floor:g}, and was raised to it. This trades a little bias for stability."
+                f"{settings.tuning.propensity_floor:g}, which was raised to that: a little bias for more stability."
             )
             yield Notice(code="weights_clipped", message=message)
         gaps, errors = _gaps(stage, 1 / stage.propensity)

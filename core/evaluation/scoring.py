@@ -1,5 +1,6 @@
 """Scores held-out patients under a way of treating them, with models fitted to the other patients."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,8 +12,8 @@ from core.evaluation.value import Arm, Frame
 from core.fitting.rules import Decisions, following_weights
 from core.fitting.sample import Sample, Target
 from core.fitting.settings import Utility
-from core.models.chain import Workbench
-from core.models.outcome import DistributionModel, Fitter, Forecast, MeanModel
+from core.models.chain import Chain, Workbench
+from core.models.outcome import DistributionModel, Fitter, MeanModel
 from core.models.regression import View
 
 
@@ -39,18 +40,14 @@ class Scorer:
 
     def arm(self, trained: Decisions, decisions: Decisions) -> Arm:
         """`trained` are the same policy's decisions for the training patients."""
-        weights = following_weights(self.held, decisions)
         if self.bench is None:
-            return self._weighted(weights[-1])
+            return self._weighted(following_weights(self.held, decisions)[-1])
         bench, held = self.bench, self.held
 
         def robust(name: str, training: Target, target: Target, fitter: Fitter, grid: Grid | None) -> Scores:
-            models = bench.chain(name, training, fitter).under(trained)
-            forecasts = [
-                model.forecast(view, target.accrued[view.stage.rows, t]).pick(decisions[t])
-                for t, (model, view) in enumerate(zip(models, self._views, strict=True))
-            ]
-            return _doubly_robust(held, target, forecasts, weights, grid)
+            return robust_scores(
+                bench.chain(name, training, fitter), trained, held, self._views, target, decisions, grid
+            )
 
         efficacy = robust(
             "efficacy", bench.sample.efficacy, held.efficacy, DistributionModel.fit, self.frame.efficacy_grid
@@ -71,13 +68,20 @@ class Scorer:
         return Arm(Scores.weighted(held.efficacy, followers), utility, risks)
 
 
-def _doubly_robust(
-    held: Sample, target: Target, forecasts: list[Forecast], weights: Floats, grid: Grid | None
+def robust_scores(
+    chain: Chain,
+    trained: Decisions,
+    held: Sample,
+    views: Sequence[View],
+    target: Target,
+    decisions: Decisions,
+    grid: Grid | None = None,
 ) -> Scores:
     """`W_T * observed + sum_t (W_{t-1} - W_t) * m_t`, where `W_t` is the weight after stage `t` and `W_0` is 1."""
-    mean_term = np.zeros(len(held))
+    weights, mean_term = following_weights(held, decisions), np.zeros(len(held))
     survival_terms = np.zeros((len(held), len(grid.points) if grid else 0), np.float32)
-    for t, (stage, forecast) in enumerate(zip(held.stages, forecasts, strict=True)):
+    for t, (stage, model) in enumerate(zip(held.stages, chain.under(trained), strict=True)):
+        forecast = model.forecast(views[t], target.accrued[stage.rows, t]).pick(decisions[t])
         released = (((weights[t - 1] if t else 1) - weights[t]) * target.weight)[stage.rows]
         mean_term[stage.rows] += released * forecast.location
         if grid:

@@ -15,6 +15,11 @@ class Burden:
     error: float
     effective_patients: float
 
+    def raised(self, amount: float) -> "Burden":
+        """The added events count as if seen in the effective patients, so the error grows with them."""
+        error = (self.error**2 + amount / max(self.effective_patients, 1.0)) ** 0.5
+        return Burden(self.estimate + amount, error, self.effective_patients)
+
     def upper(self, z: float, most: float) -> float:
         """A score bound, whose variance is that at the bound itself: a Wald bound is too low for a rare event."""
         centre = min(max(self.estimate, 0.0), most)

@@ -15,6 +15,7 @@ _REACH, _STEP = 12.0, 0.05
 _AXIS = np.linspace(-_REACH, _REACH, round(2 * _REACH / _STEP) + 1)
 # In mean absolute residuals. A normal outcome has 1.7% beyond it, and a heavy-tailed one more.
 _OUTLIER, _HEAVY_TAILS = 3.0, 0.028
+_POOLED_PATIENTS = 100
 _LEAST_SCALE = 0.5
 _SHAPES = 4
 
@@ -70,7 +71,13 @@ class MeanModel:
 
     @classmethod
     def fit(cls, view: View, outcome: Floats, weight: Floats) -> Self:
-        return cls(fit_regression(view, outcome, weight))
+        """Arms count by their precision: a side effect that is common in one arm is far noisier there."""
+        given, k = view.stage.given, view.stage.n_treatments
+        mass = np.bincount(given, weight, k)
+        squares = weight * (outcome - (np.bincount(given, weight * outcome, k) / np.maximum(mass, 1e-12))[given]) ** 2
+        pooled = max(float(squares.sum()) / max(float(mass.sum()), 1e-12), 1e-200)
+        relative = (np.bincount(given, squares, k) / pooled + _POOLED_PATIENTS) / (mass + _POOLED_PATIENTS)
+        return cls(fit_regression(view, outcome, weight / np.maximum(relative, 0.2)[given]))
 
     def forecast(self, view: View, accrued: Floats) -> Forecast:
         return Forecast.of_mean(self.regression.table(view) + accrued)

@@ -166,3 +166,12 @@ def test_a_regime_is_valued_on_a_cohort_whose_labels_come_in_another_order():
     assert value.mean.estimate == pytest.approx(truth_of("D", regime).efficacy.mean(), abs=0.2)
     with pytest.raises(InputError, match=r"x11.*lacks"):
         evaluate(cohort_of(columns, with_stage(design, covariates=["x12"])), EvaluationSettings(), regime)
+
+
+def test_a_rule_that_only_dodges_its_training_side_effects_claims_nothing():
+    rng = np.random.default_rng(6)
+    noise = {f"n{j}": rng.normal(size=600) for j in range(60)}
+    columns = one_stage(600) | noise | {"bleed": rng.random(600) < 0.3}
+    design = with_stage(ONE_STAGE, covariates=list(noise), risks={"bleed": "bleed"})
+    (check,) = fit(columns, design, estimator="q_learning", variant="constrained").constraints
+    assert not check.met and check.estimate == pytest.approx(0.3, abs=0.06)

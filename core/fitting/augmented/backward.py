@@ -93,13 +93,14 @@ class Induction:
         self.mean_share = _MEAN_SHARE / np.sqrt(patients)
         self._bases: dict[int, tuple[Floats | None, Floats]] = {}
 
-    def run(self, prices: Mapping[str, float], previous: Pass | None, goal_weight: float = 1.0) -> Pass:
+    def run(self, prices: Mapping[str, float], previous: Pass | None, threshold: float | None = None) -> Pass:
         """Prices are in units of the goal: a chance of exceeding the quantile, or standard deviations of the mean."""
-        threshold = (previous.threshold if previous else self._first_threshold()) if self.for_quantile else None
-        goal = _Track(self.chain, threshold, self.ramp)
+        if threshold is None and self.for_quantile:
+            threshold = previous.threshold if previous else self._first_threshold()
+        goal = _Track(self.chain, threshold if self.for_quantile else None, self.ramp)
         risks = {name: _Track(chain) for name, chain in self.risk_chains.items()}
         # For the mean, a standard deviation moves about as much as this change in a chance.
-        priced = [(goal, goal_weight * (1 if self.for_quantile else 0.3 / self.goal.spread))]
+        priced = [(goal, 1 if self.for_quantile else 0.3 / self.goal.spread)]
         priced += [(risks[name], -price) for name, price in prices.items() if price]
         reach = self._reach(previous)
         rules, policies, decisions = list[Rule](), list[Policy](), list[Integers]()
@@ -108,7 +109,7 @@ class Induction:
                 track.enter(t)
             scores = sum(factor * track.table for track, factor in priced) + np.zeros(stage.options.shape)
             if self.for_quantile:
-                scores += goal_weight * self.mean_share / self.goal.spread * goal.forecast.location
+                scores += self.mean_share / self.goal.spread * goal.forecast.location
             frequencies, columns = self._basis(t, [goal, *risks.values()])
             if self.plain:
                 policy = greedy_policy(columns, scores)

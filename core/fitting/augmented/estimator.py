@@ -27,9 +27,9 @@ def fit_by_induction(bench: Workbench, settings: FitSettings, progress: Progress
     tuned: dict[str, float] = {}
     checks: list[LimitCheck] = []
     if limits:
-        priced = Pricing(induction, limits, part_of(progress, own_share, 1)).solve(best)
+        priced = Pricing(induction, limits).solve(best, part_of(progress, own_share, 1))
         best, tuned = priced.regime, {f"price of {name}": price for name, price in priced.prices.items()}
-        checks = check_limits(bench.sample, settings, dict(best.burdens), priced.lowest)
+        checks = check_limits(bench.sample, settings, dict(priced.burdens), priced.lowest)
         checks = [check.model_copy(update={"met": check.met and priced.shown[check.risk]}) for check in checks]
     if not induction.plain:
         tuned |= {f"kappa at stage {t}": policy.correction for t, policy in enumerate(best.policies, 1)}

@@ -7,8 +7,9 @@ import numpy as np
 
 from core.arrays import Floats
 from core.fitting.augmented.backward import Induction, Pass
-from core.fitting.risk_limits import critical_value, largest_burden
-from core.fitting.rules import Progress
+from core.fitting.augmented.held_out import held_out_burdens
+from core.fitting.risk_limits import Burden, critical_value, largest_burden
+from core.fitting.rules import Progress, part_of
 from core.fitting.sample import effective_size
 
 # A regime is about as safe as the safest if its modelled burden is within this many standard errors of it,
@@ -16,13 +17,14 @@ from core.fitting.sample import effective_size
 ABOUT_AS_SAFE = 0.8
 _STEPS = 12
 _REBALANCINGS = 4
-# In the safest regime the outcome only decides between treatments of equal risk.
-_TIE_BREAK = 0.01
+# At this price the outcome only decides between treatments of equal risk.
+_PROHIBITIVE = 100.0
 
 
 @dataclass(frozen=True)
 class Priced:
     regime: Pass
+    burdens: dict[str, Burden]
     prices: dict[str, float]
     lowest: dict[str, float]
     """The burdens of the safest regime, if it was sought."""
@@ -31,8 +33,9 @@ class Priced:
 
 
 class Pricing:
-    def __init__(self, induction: Induction, limits: dict[str, float], progress: Progress) -> None:
-        self.induction, self.names, self.progress = induction, list(limits), progress
+    def __init__(self, induction: Induction, limits: dict[str, float]) -> None:
+        self.induction, self.names = induction, list(limits)
+        self._optimism = dict.fromkeys(limits, 0.0)
         self.limits = np.array(list(limits.values()))
         sample, settings = induction.sample, induction.settings
         self.z, self.most = critical_value(settings, len(limits)), largest_burden(sample, settings)
@@ -42,11 +45,28 @@ class Pricing:
             [ABOUT_AS_SAFE * r.spread / np.sqrt(max(effective_size(r.weight), 1)) for r in risks]
         )
 
-    def solve(self, free: Pass) -> Priced:
-        """`free` is the best regime that ignores the risks."""
+    def solve(self, free: Pass, progress: Progress) -> Priced:
+        """`free` is the best regime that ignores the risks.
+
+        A rule avoids the very patients whose side effects trained it, so its training burden is too low. That optimism
+        is measured on held-out patients, and the search is repeated if allowing for it breaks a limit.
+        """
+        first = self._attempt(free, part_of(progress, 0, 0.45))
+        held_out = held_out_burdens(self.induction, first.prices, first.regime.threshold, part_of(progress, 0.45, 0.6))
+        held = self._excess(first.regime) <= 0
+        for name, burden in held_out.items():
+            self._optimism[name] = max(burden.estimate - first.regime.burdens[name].estimate, 0)
+        if (held & (self._excess(first.regime) > 0)).any():
+            return self._attempt(free, part_of(progress, 0.6, 1))
+        lowest = {name: min(low + self._optimism[name], self.most) for name, low in first.lowest.items()}
+        return replace(first, burdens=self._burdens(first.regime), lowest=lowest)
+
+    def _attempt(self, free: Pass, progress: Progress) -> Priced:
         if (self._excess(free) <= 0).all():
-            return Priced(free, dict.fromkeys(self.names, 0.0), {}, dict.fromkeys(self.names, True))
-        safest, direction = self._safest(free)
+            return Priced(
+                free, self._burdens(free), dict.fromkeys(self.names, 0.0), {}, dict.fromkeys(self.names, True)
+            )
+        safest, direction = self._safest(free, part_of(progress, 0, 0.3))
         shown = self._excess(safest) <= 0
 
         def excess(regime: Pass) -> Floats:
@@ -56,19 +76,20 @@ class Pricing:
             over_limit = np.maximum(self._excess(regime), self._excess(safest) + added)
             return over_limit if shown.all() else np.minimum(over_limit, added - self.indistinct)
 
-        regime, prices = self._search(free, safest, direction, excess)
+        regime, prices = self._search(free, safest, direction, excess, part_of(progress, 0.3, 1))
+        burdens, least = self._burdens(regime), self._burdens(safest)
         lowest = {
-            name: min(max(min(r.burdens[name].estimate for r in (safest, regime)), 0), self.most) for name in self.names
+            name: min(max(min(burdens[name].estimate, least[name].estimate), 0), self.most) for name in self.names
         }
-        return Priced(regime, self._named(prices), lowest, dict(zip(self.names, shown.tolist(), strict=True)))
+        return Priced(regime, burdens, self._named(prices), lowest, dict(zip(self.names, shown.tolist(), strict=True)))
 
-    def _safest(self, free: Pass) -> tuple[Pass, Floats]:
+    def _safest(self, free: Pass, progress: Progress) -> tuple[Pass, Floats]:
         """Minimise a mix of the burdens, shifting it towards any limit that fails while another has room."""
         emphasis, tried = np.ones(len(self.names)), []
         for step in range(_REBALANCINGS):
-            self.progress(0.3 * step / _REBALANCINGS)
+            progress(step / _REBALANCINGS)
             direction = emphasis / emphasis.sum() / self.sizes
-            regime = self.induction.run(self._named(direction), _cold(free), goal_weight=_TIE_BREAK)
+            regime = self.induction.run(self._named(_PROHIBITIVE * direction), _cold(free))
             excess = self._excess(regime) / self.sizes
             tried.append((regime, direction))
             if (excess <= 0).all() or len(excess) == 1:
@@ -79,16 +100,16 @@ class Pricing:
         return min(tried, key=lambda pair: ((self._modelled(pair[0]) + offset) / self.sizes).max())
 
     def _search(
-        self, free: Pass, safest: Pass, direction: Floats, excess: Callable[[Pass], Floats]
+        self, free: Pass, safest: Pass, direction: Floats, excess: Callable[[Pass], Floats], progress: Progress
     ) -> tuple[Pass, Floats]:
         """Move each log price against its excess, halving its step whenever it turns. Keep the best that passes."""
         if (excess(free) <= 0).all():
             return free, np.zeros(len(direction))
-        best, best_prices = safest, direction / _TIE_BREAK
+        best, best_prices = safest, _PROHIBITIVE * direction
         prices, steps, last = 0.7 * direction, np.full(len(direction), 1.0), np.zeros(len(direction))
         regime = free
         for step in range(_STEPS):
-            self.progress(0.3 + 0.7 * step / _STEPS)
+            progress(step / _STEPS)
             regime = self.induction.run(self._named(prices), _cold(regime))
             signs = np.where(excess(regime) > 0, 1, -1)
             if (signs < 0).all() and regime.merit > best.merit:
@@ -98,8 +119,11 @@ class Pricing:
             prices, last = prices * np.exp(signs * steps * np.where((signs < 0) & (signs > 0).any(), 0.5, 1)), signs
         return best, best_prices
 
+    def _burdens(self, regime: Pass) -> dict[str, Burden]:
+        return {name: regime.burdens[name].raised(optimism) for name, optimism in self._optimism.items()}
+
     def _excess(self, regime: Pass) -> Floats:
-        return np.array([regime.burdens[name].upper(self.z, self.most) for name in self.names]) - self.limits
+        return np.array([burden.upper(self.z, self.most) for burden in self._burdens(regime).values()]) - self.limits
 
     def _modelled(self, regime: Pass) -> Floats:
         return np.array([regime.modelled_burdens[name] for name in self.names])

@@ -1,0 +1,38 @@
+"""The burdens that given prices lead to, judged on patients whom the rules and models have not seen."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from core.evaluation.scores import Scores
+from core.evaluation.scoring import robust_scores
+from core.fitting.augmented.backward import Induction, Pass
+from core.fitting.folds import assign_folds
+from core.fitting.risk_limits import Burden
+from core.fitting.rules import Progress, decide
+from core.models.chain import Workbench
+
+_FOLDS = 3
+
+
+def held_out_burdens(
+    whole: Induction, prices: Mapping[str, float], threshold: float, progress: Progress
+) -> dict[str, Burden]:
+    sample, names = whole.sample, list(whole.risk_chains)
+    folds = assign_folds(sample, _FOLDS, [whole.settings.seed, 6])
+    parts: dict[str, list[Scores]] = {name: [] for name in names}
+    for k in range(_FOLDS):
+        progress(k / _FOLDS)
+        bench, held = Workbench(sample.take(folds != k)), sample.take(folds == k)
+        if not bench.sample.goal(whole.settings).weight.any() or not all(len(s.rows) for s in bench.sample.stages):
+            return {}
+        induction = Induction(bench, whole.settings, names)
+        regime: Pass = induction.run(prices, None, threshold=threshold)
+        views, decisions = bench.views_of(held), decide(regime.rules, held)
+        for name, chain in induction.risk_chains.items():
+            parts[name].append(robust_scores(chain, regime.decisions, held, views, held.risks[name], decisions))
+    burdens = {}
+    for name, scores in ((name, Scores.pooled(folded)) for name, folded in parts.items()):
+        estimate, influence = scores.mean()
+        burdens[name] = Burden(estimate, float(np.linalg.norm(influence)), scores.effective_patients)
+    return burdens
