@@ -1,7 +1,7 @@
 """Who is calling, and what they may do. Routes reach the database only through a `Caller`."""
 
 import ipaddress
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, get_args
@@ -19,6 +19,7 @@ from store.keys import Role
 
 # Each role may do all that those before it may.
 _ROLES = get_args(Role)
+_PROXY_HEADERS = ("forwarded", "via", "x-forwarded-for", "x-forwarded-host", "x-real-ip")
 _BEARER = HTTPBearer(auto_error=False, scheme_name="key", description="From `rqdtr keys create`.")
 
 
@@ -49,28 +50,31 @@ class Caller:
 def admit(request: Request, connection: Connection, needed: Role) -> Caller:
     """Identify the caller and confine `connection` to their workspace, or raise. Nothing is cached, so a revoked key
     stops working at once in every process."""
-    context, request_id = context_of(request), request.scope.get("request_id")
-    scheme, _, secret = request.headers.get("authorization", "").partition(" ")
-    if scheme.lower() != "bearer":
-        if keys.any_ever(connection):
-            raise UnauthenticatedError("This service needs a key. Send it as `Authorization: Bearer KEY`.")
-        _check_local(request, context)
-        caller = Caller(context, workspaces.DEFAULT, "admin", "local", request_id)
+    if (secret := bearer_secret(request)) is not None:
+        caller = admit_key(request, keys.find(connection, secret), needed)
+    elif keys.any_ever(connection):
+        raise UnauthenticatedError("This service needs a key. Send it as `Authorization: Bearer KEY`.")
     else:
-        key = keys.find(connection, secret.strip())
-        if key is None or key["revoked_at"] or (key["expires_at"] and key["expires_at"] <= now()):
-            raise UnauthenticatedError("This key is unknown, revoked or expired. Ask an administrator for a new one.")
-        context.rates.spend(key["id"], key["rate_limit"] or context.settings.rate_limit)
-        caller = Caller(context, key["workspace"], key["role"], key["id"], request_id)
-    if _ROLES.index(caller.role) < _ROLES.index(needed):
-        raise ForbiddenError(f"This needs the role '{needed}', and the key has '{caller.role}'. Use another key.")
+        _check_local(request, context_of(request))
+        caller = Caller(context_of(request), workspaces.DEFAULT, "admin", "local", request.scope.get("request_id"))
     workspaces.confine(connection, caller.workspace)
     return caller
 
 
-def identify(request: Request, needed: Role) -> Caller:
-    with context_of(request).database.read() as connection:
-        return admit(request, connection, needed)
+def bearer_secret(request: Request) -> str | None:
+    scheme, _, secret = request.headers.get("authorization", "").partition(" ")
+    return secret.strip() if scheme.lower() == "bearer" else None
+
+
+def admit_key(request: Request, key: Mapping[Any, Any] | None, needed: Role) -> Caller:
+    """`key` is what the database has just said of the request's secret."""
+    if key is None or key["revoked_at"] or (key["expires_at"] and key["expires_at"] <= now()):
+        raise UnauthenticatedError("This key is unknown, revoked or expired. Ask an administrator for a new one.")
+    context = context_of(request)
+    context.rates.spend(key["id"], key["rate_limit"] or context.settings.rate_limit)
+    if _ROLES.index(key["role"]) < _ROLES.index(needed):
+        raise ForbiddenError(f"This needs the role '{needed}', and the key has '{key['role']}'. Use another key.")
+    return Caller(context, key["workspace"], key["role"], key["id"], request.scope.get("request_id"))
 
 
 def _check_local(request: Request, context: Context) -> None:
@@ -85,8 +89,13 @@ def _check_local(request: Request, context: Context) -> None:
         name = urlsplit(f"//{host}").hostname
     if not (request.client and is_loopback(request.client.host) and is_loopback(name or "")):
         raise ForbiddenError(f"Without keys, the service answers only on this machine, as localhost. {remedy}")
+    # A proxy on this machine makes every peer look local.
+    if any(header in request.headers for header in _PROXY_HEADERS):
+        raise ForbiddenError(f"Without keys, the service does not answer through a proxy. {remedy}")
     origin = request.headers.get("origin")
-    if origin not in (None, f"{request.scope['scheme']}://{host}", *context.settings.cors_origins):
+    # An image or a link on another site sends no `Origin`.
+    hidden = origin is None and request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
+    if hidden or origin not in (None, f"{request.scope['scheme']}://{host}", *context.settings.cors_origins):
         raise ForbiddenError(f"Without keys, pages from other origins may not use the service. {remedy}")
 
 
@@ -99,7 +108,8 @@ def is_loopback(host: str) -> bool:
 
 def _requiring(role: Role) -> Callable[..., Caller]:
     def caller(request: Request, _documented: Annotated[Any, Depends(_BEARER)]) -> Caller:
-        return identify(request, role)
+        with context_of(request).database.read() as connection:
+            return admit(request, connection, role)
 
     return caller
 

@@ -1,20 +1,17 @@
 """What routes work with. Making a `Context` is the one place where the parts are wired together."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 from fastapi import Request
 
 from app.rates import Rates
-from core.regimes.predict import Recommender
-from store import regimes
+from app.recommenders import Recommenders
 from store.database import Database
+from store.express import Express
 from worker.celery_runner import CeleryRunner
 from worker.local_runner import LocalRunner
 from worker.runner import Runner
 from worker.settings import Settings
-
-_CACHED_REGIMES = 64
 
 
 @dataclass
@@ -29,19 +26,14 @@ class Context:
 
     def __post_init__(self) -> None:
         self.rates = Rates()
-        self.recommender = lru_cache(_CACHED_REGIMES)(self._load_recommender)
-        """By the id that `regimes.resolve` gave. A regime never changes, so it can be kept."""
+        self.express = Express(self.consultations)
+        self.recommenders = Recommenders(self.database)
 
     @classmethod
     def from_settings(cls, settings: Settings) -> "Context":
         database = settings.open_database()
         runner = (CeleryRunner if settings.broker_url else LocalRunner)(database, settings)
         return cls(settings, database, settings.open_database(wait_for_disk=False), runner)
-
-    def _load_recommender(self, regime_id: str) -> Recommender:
-        with self.database.read() as connection:
-            regime = regimes.load(connection, regime_id)
-        return Recommender(regime)
 
 
 def context_of(request: Request) -> Context:

@@ -22,7 +22,8 @@ router = APIRouter(prefix="/v1", tags=["access"], responses=problems(422, 503))
 
 
 def _as_text(value: Any) -> Any:
-    if not isinstance(value, str | datetime):
+    # Pydantic would take a number, even in quotes, for Unix time.
+    if not (isinstance(value, datetime) or (isinstance(value, str) and ":" in value)):
         raise ValueError("Write the time as text, such as 2030-01-31T12:00:00Z")
     return value
 

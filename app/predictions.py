@@ -1,13 +1,16 @@
-"""The predict route. It is called during consultations, so it makes one trip off the event loop."""
+"""The predict route. It is called during consultations, so a small request stays on the event loop if it can."""
 
-import json
+import gc
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
+from pydantic_core import to_json
 
-from app.access import Caller, admit, identify
+from app.access import Caller, admit, admit_key, bearer_secret
 from app.bodies import parse_json, read_json
 from app.context import context_of
 from app.openapi import json_body
@@ -15,10 +18,18 @@ from app.problems import problems
 from core.document import Document, Whole
 from core.fitting.settings import Exclusions
 from core.regimes.predict import Recommendation
-from store import regimes
-from store.workspaces import confine
+from store import audit, regimes
 
-router = APIRouter(tags=["regimes"], responses=problems(404, 413, 422, 503))
+
+@asynccontextmanager
+async def _lifespan(api: FastAPI) -> AsyncIterator[None]:
+    # A large request sets off full collections, which would otherwise walk every object of every module.
+    gc.freeze()
+    yield
+    await api.state.context.express.close()
+
+
+router = APIRouter(lifespan=_lifespan, tags=["regimes"], responses=problems(404, 413, 422, 503))
 
 _PATIENT = {"patient": "p1", "age": 54, "bmi": 27.1}
 _EXAMPLES = {
@@ -29,8 +40,7 @@ _EXAMPLES = {
         "exclude": ["TCA"],
     },
 }
-_SMALL_BODY_BYTES = 65_536
-_encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+_SMALL_BODY_BYTES = 4_096
 
 
 class PredictRequest(Document):
@@ -54,23 +64,39 @@ class Prediction(BaseModel):
 )
 async def predict(request: Request, regime_id: str) -> Response:
     """Recommend treatments. Scores rank a stage's treatments, and are not probabilities."""
-    size = request.headers.get("content-length", "")
-    caller = None
-    if not (size.isdecimal() and int(size) <= _SMALL_BODY_BYTES):
-        # A stranger must not make the service hold a large body.
-        caller = await run_in_threadpool(identify, request, "clinician")
-    body = await read_json(request, context_of(request).settings)
-    return Response(await run_in_threadpool(_answer, request, caller, regime_id, body), media_type="application/json")
+    context, reference = context_of(request), regime_id
+    # Before the body is read, so that a stranger cannot make the service hold a large one.
+    if (secret := bearer_secret(request)) and (key := await context.express.find(secret, reference)):
+        caller, regime_id = admit_key(request, key, "clinician"), key["regime_id"]
+    else:
+        caller, regime_id = await run_in_threadpool(_admit, request, reference)
+    body = await read_json(request, context.settings)
+    if len(body) <= _SMALL_BODY_BYTES and context.recommenders.ready(regime_id):
+        answer, count = _advise(caller, regime_id, body)
+    else:
+        answer, count = await run_in_threadpool(_advise, caller, regime_id, body)
+    alias = None if reference == regime_id else reference
+    details: dict[str, str | int | None] = {"regime_id": regime_id, "alias": alias, "n_patients": count}
+    entry = audit.entry("regime.predict", caller.workspace, caller.actor, request_id=caller.request_id, **details)
+    if not await context.express.record(entry):
+        await run_in_threadpool(_record, caller, entry)
+    return Response(answer, media_type="application/json")
 
 
-def _answer(request: Request, caller: Caller | None, reference: str, body: bytes) -> bytes:
-    context = context_of(request)
-    with context.consultations.read() as connection:
-        caller = caller or admit(request, connection, "clinician")
-        regime_id = regimes.resolve(confine(connection, caller.workspace), reference)
-        asked = parse_json(PredictRequest, body, context.settings)
-        advice = context.recommender(regime_id).recommend(asked.patients, asked.stage, asked.exclude, context.settings)
-        answer = _encode({"regime_id": regime_id, "recommendations": advice}).encode()
-        alias = None if reference == regime_id else reference
-        caller.record(connection, "regime.predict", regime_id=regime_id, alias=alias, n_patients=len(advice))
-    return answer
+def _admit(request: Request, reference: str) -> tuple[Caller, str]:
+    with context_of(request).consultations.read() as connection:
+        return admit(request, connection, "clinician"), regimes.resolve(connection, reference)
+
+
+def _record(caller: Caller, entry: dict[str, Any]) -> None:
+    with caller.context.consultations.read() as connection:
+        audit.ensure(connection, entry)
+
+
+def _advise(caller: Caller, regime_id: str, body: bytes) -> tuple[bytes, int]:
+    """No connection is held meanwhile, so slow work cannot starve quick requests."""
+    recommender = caller.context.recommenders.load(regime_id)
+    limits = caller.context.settings
+    asked = parse_json(PredictRequest, body, limits)
+    advice = recommender.recommend(asked.patients, asked.stage, asked.exclude, limits)
+    return to_json({"regime_id": regime_id, "recommendations": advice}), len(advice)

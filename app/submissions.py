@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from app.access import Caller
 from app.errors import TooManyError
-from core.errors import InputError
+from core.errors import InputError, TooLargeError
 from store import jobs, receipts
 from store.workspaces import lock_workspace
 
@@ -66,8 +66,12 @@ class Submission:
         context = self.caller.context
 
         def within_cap(connection: Connection) -> Created:
-            created = make(connection)
-            if jobs.count_queued(connection) > (cap := context.settings.max_queued_jobs):
+            before, created = jobs.count_queued(connection), make(connection)
+            after, cap = jobs.count_queued(connection), context.settings.max_queued_jobs
+            if after - before > cap:
+                detail = f"A workspace may have only {cap:,} jobs waiting. Sweep fewer values"
+                raise TooLargeError(f"{detail}, or raise RQDTR_MAX_QUEUED_JOBS.")
+            if after > cap:
                 detail = f"A workspace may have {cap:,} jobs waiting. Try again when some have run, or cancel some."
                 raise TooManyError(detail, _QUEUE_RETRY_SECONDS)
             return created

@@ -1,5 +1,8 @@
 """Stored cohorts."""
 
+import logging
+import time
+
 from sqlalchemy import Connection
 
 from core.cohorts.cohort import Cohort
@@ -7,6 +10,9 @@ from core.cohorts.summary import CohortSummary
 from store import jobs, tables
 from store.resources import Record, Resource
 
+logger = logging.getLogger(__name__)
+
+_SCRUB_SECONDS = 5
 _cohorts = Resource(tables.cohorts, "cohort", bulky=["data"])
 get = _cohorts.get
 page = _cohorts.page
@@ -29,5 +35,13 @@ def remove(connection: Connection, cohort_id: str) -> None:
 
 def scrub(connection: Connection) -> None:
     """Outside a transaction, after `remove`: drop the copies of the rows that the database still holds."""
-    on_sqlite = connection.dialect.name == "sqlite"
-    connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)" if on_sqlite else "VACUUM (SKIP_LOCKED) cohorts")
+    if connection.dialect.name != "sqlite":
+        connection.exec_driver_sql("VACUUM (SKIP_LOCKED) cohorts")
+        return
+    # While another connection checkpoints, SQLite reports that it is busy instead of waiting.
+    deadline = time.monotonic() + _SCRUB_SECONDS
+    while connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar():
+        if time.monotonic() > deadline:
+            logger.warning("A reader holds the database's journal, which keeps a deleted cohort until it is reused.")
+            return
+        time.sleep(0.01)

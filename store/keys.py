@@ -26,11 +26,11 @@ def add(
     """The record, and the secret, which cannot be had again."""
     secret = f"rq_{secrets.token_urlsafe(32)}"
     details = {"role": role, "name": name, "expires_at": expires_at, "rate_limit": rate_limit}
-    return _keys.add(connection, hash=_hash(secret), **details), secret
+    return _keys.add(connection, hash=hash_of(secret), **details), secret
 
 
 def find(connection: Connection, secret: str) -> Record | None:
-    return connection.execute(_by_hash, {"wanted": _hash(secret)}).mappings().first()
+    return connection.execute(_by_hash, {"wanted": hash_of(secret)}).mappings().first()
 
 
 def any_ever(connection: Connection) -> bool:
@@ -47,6 +47,6 @@ def revoke(connection: Connection, key_id: str) -> Record:
     return change(connection, key_id, revoked_at=get(connection, key_id)["revoked_at"] or now())
 
 
-def _hash(secret: str) -> str:
+def hash_of(secret: str) -> str:
     # The secret has 256 random bits, so a slow password hash would add nothing.
     return hashlib.sha256(secret.encode()).hexdigest()
