@@ -1,0 +1,66 @@
+"""A damaged export is either refused, or becomes a regime that can be read and asked."""
+
+import copy
+import json
+import random
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from tests.service.client import answer, problem
+from tests.service.trial import Trial
+
+SAMPLES = Path(__file__).parents[1] / "formats" / "v1"
+NUMBERS = [0, -1, 1, 2, 7, 10**30, 0.5, 1e-320, 1e-150, 1e50, 1e199, -1e199, 1e308, -1e308]
+TEXTS = ["", " ", "\0", "\ud800", "x" * 400, "new", "marker", "category", "flag", "number", "level", "missing", "long"]
+ANYTHING = [None, True, [], {}, [[]], [0], {"99": [99]}, *NUMBERS, *TEXTS]
+
+
+def mutate(document, chance):
+    """Change one place, most often among the parts that a prediction reads."""
+    parent, key = document, chance.choice(["stages"] * 12 + ["variables"] * 4 + ["design"] * 3 + [*document])
+    while isinstance(child := parent[key], dict | list) and child and chance.random() < 0.9:
+        parent, key = child, chance.choice(list(child) if isinstance(child, dict) else range(len(child)))
+    draw = chance.random()
+    if draw < 0.12 and parent is not document:
+        del parent[key]
+    elif draw < 0.5 and isinstance(child, list) and child:
+        child.append(copy.deepcopy(chance.choice(child)))
+    else:
+        alike = NUMBERS if isinstance(child, int | float) else TEXTS if isinstance(child, str) else ANYTHING
+        parent[key] = copy.deepcopy(chance.choice(alike if draw < 0.85 else ANYTHING))
+
+
+def damaged(text, seed):
+    document, chance = json.loads(text), random.Random(seed)
+    for _ in range(chance.choice([1, 1, 2])):
+        mutate(document, chance)
+    return json.dumps(document)
+
+
+def patients():
+    ordinary, extreme, blank = Trial(3).rows
+    return [ordinary, extreme | {"marker": 1e50, "weight": -1e50}, blank | {"marker": None, "site": "east"}]
+
+
+@pytest.mark.parametrize("kernel", ["linear", "gaussian"])
+def test_a_damaged_export_is_refused_or_usable(local, kernel):
+    text, outcomes = (SAMPLES / f"{kernel}.json").read_text(), Counter()
+    for seed in range(200):
+        response = local.http.post("/v1/regimes/import", content=damaged(text, seed))
+        assert response.status_code in (201, 413, 422), seed
+        outcomes[response.status_code] += 1
+        if response.status_code == 201:
+            advice = local.post_patients(response.json(), patients())
+            assert advice.status_code in (200, 422), seed
+            outcomes[advice.status_code] += 1
+            answer(local.http.get(response.headers["location"]))
+            assert local.http.delete(response.headers["location"]).status_code == 204
+    assert min(outcomes[200], outcomes[422]) > 20
+
+
+@pytest.mark.parametrize("version", [2, "1", True, None])
+def test_an_unknown_format_is_refused(local, version):
+    document = json.loads((SAMPLES / "linear.json").read_text()) | {"format_version": version}
+    assert "upgrade rqdtr" in problem(local.http.post("/v1/regimes/import", json=document), 422)["detail"]
