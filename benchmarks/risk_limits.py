@@ -9,6 +9,8 @@ from benchmarks.published import TABLES
 from core.simulation.scenarios import SCENARIOS
 
 TAU = 0.25
+# Patients, contraction and confidence. The first is the default.
+CASES = [(500, 0.85, 0.9), (500, 0.95, 0.9), (500, 1.0, 0.9), (500, 0.85, 0.5), (5_000, 0.85, 0.9), (500, 1.0, 0.5)]
 
 
 class Result(NamedTuple):
@@ -28,12 +30,10 @@ def replicate(name: str, patients: int, constraints: dict[str, Any], seed: list[
 
 def main() -> None:
     parser = arguments(__doc__, replications=100)
-    parser.add_argument("--defaults-only", action="store_true")
+    parser.add_argument("--cases", type=int, nargs="+", default=range(len(CASES)), help="positions in CASES")
     options = parser.parse_args()
     run = Replicator(options)
-    cases = [(500, 0.85, 0.9)]
-    if not options.defaults_only:
-        cases += [(500, 0.95, 0.9), (500, 1.0, 0.9), (500, 0.85, 0.5), (5_000, 0.85, 0.9)]
+    cases = [CASES[position] for position in options.cases]
     columns = ["patients", "contraction", "confidence", "efficacy", "risk", "both hold", "both claimed", "false claim"]
     for name in "CD":
         paper = TABLES[name, "constrained"][1]

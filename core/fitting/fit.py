@@ -13,6 +13,7 @@ from core.evaluation.diagnostics import diagnose, diagnostic_notices
 from core.fitting.censoring import within_follow_up
 from core.fitting.learn import learn
 from core.fitting.notices import fit_notices
+from core.fitting.portraying import portray
 from core.fitting.publish import publish_rule, publish_variables
 from core.fitting.rules import Decisions, Progress, decide, part_of
 from core.fitting.sample import Preparation
@@ -52,7 +53,8 @@ def fit_regime(cohort: Cohort, settings: FitSettings, progress: Progress | None 
 
         value = CrossFit(cohort, sample, settings, follow_up).value(procedure, part_of(progress, own_share, 1), True)
         checks = [_confirmed(check, value) for check in checks]
-    diagnostics = diagnose(cohort, preparation, sample, decide(learned.rules, sample), advice, learned.converged)
+    decisions = decide(learned.rules, sample)
+    diagnostics = diagnose(cohort, preparation, sample, decisions, advice, learned.converged)
     notices = [
         *cohort.notices,
         *fit_notices(cohort, preparation, sample, checks, follow_up),
@@ -62,10 +64,14 @@ def fit_regime(cohort: Cohort, settings: FitSettings, progress: Progress | None 
     notices += [notice for notice in diagnostic_notices(diagnostics, sample, settings) if notice.code not in stated]
     return Regime(
         settings=settings,
-        stages=tuple(publish_rule(cohort, preparation, t, rule) for t, rule in enumerate(learned.rules, 1)),
+        stages=tuple(
+            publish_rule(cohort, preparation, found.stage, rule, found.recommendation_changes or 0)
+            for rule, found in zip(learned.rules, diagnostics.stages, strict=True)
+        ),
         constraints=tuple(checks),
         value=value,
         diagnostics=diagnostics,
+        portrait=portray(cohort, preparation, sample, decisions),
         tuned=learned.tuned,
         warnings=tuple(notices),
         provenance=provenance,

@@ -7,14 +7,19 @@ from core.cohorts.summary import natural_order
 from core.cohorts.variables import Variable
 from core.fitting.rules import Rule
 from core.fitting.sample import Preparation
+from core.models.dictionary import thinned
 from core.regimes.contributions import contributions
 from core.regimes.encoding import MIN_LEVEL_PATIENTS
 from core.regimes.kernel import GaussianPart, as_matrix
 from core.regimes.regime import StageRule
 from core.regimes.simplex import simplex
 
+# A margin under this share of the mean margin is always a close call.
+_CLOSE = 0.15
 
-def publish_rule(cohort: Cohort, preparation: Preparation, stage: int, rule: Rule) -> StageRule:
+
+def publish_rule(cohort: Cohort, preparation: Preparation, stage: int, rule: Rule, changes: float) -> StageRule:
+    """`changes` is the share of advice that differs between folds."""
     levels, encoding = cohort.treatment_variable(stage).levels, preparation.encodings[stage - 1]
     treatments = sorted(levels, key=natural_order)
     by_treatment = (simplex(len(levels)) @ rule.weights)[[levels.index(t) for t in treatments]].T
@@ -30,11 +35,17 @@ def publish_rule(cohort: Cohort, preparation: Preparation, stage: int, rule: Rul
         coefficients=as_matrix(slopes),
         intercepts=tuple((by_treatment[0] - encoding.means @ slopes).tolist()),
         gaussian=gaussian,
+        close_margin=0,
         encoding=encoding,
         offers=preparation.offers[stage - 1],
     )
-    drivers = contributions(published, cohort.variables, cohort.values[cohort.rows_at(stage)])
-    return published.model_copy(update={"contributions": drivers})
+    values = cohort.values[cohort.rows_at(stage)]
+    ranked = np.sort(published.scores(encoding.centred(values[thinned(len(values))])), axis=1)
+    margins = ranked[:, -1] - ranked[:, -2]
+    # Refitting flips about half of the advice that is really in doubt, and those patients have the smallest margins.
+    close = max(_CLOSE * margins.mean(), np.quantile(margins, min(2 * changes, 1)) if changes else 0, 1e-9)
+    drivers = contributions(published, cohort.variables, values)
+    return published.model_copy(update={"contributions": drivers, "close_margin": float(f"{close:.3g}")})
 
 
 def publish_variables(cohort: Cohort) -> tuple[Variable, ...]:

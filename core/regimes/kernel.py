@@ -9,7 +9,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from core.arrays import Floats
+from core.arrays import Floats, Integers
 from core.document import Document
 
 Matrix = tuple[tuple[float, ...], ...]
@@ -57,3 +57,12 @@ class GaussianPart(Document):
     def scores(self, standardised: Floats) -> Floats:
         frequencies, weights = self._arrays
         return waves(standardised, frequencies) @ weights
+
+    def path_shares(self, standardised: Floats, best: Integers, second: Integers) -> Floats:
+        """(patients, features): the integrated gradients, from the origin, of one score less another."""
+        frequencies, weights = self._arrays
+        on_cosines, on_sines = np.split((weights[:, best] - weights[:, second]).T, 2, axis=1)
+        phase = standardised @ frequencies
+        # (cos(x) - 1) / x and sin(x) / x, written so that they hold at zero.
+        rates = on_sines * np.sinc(phase / np.pi) - on_cosines * np.sin(phase / 2) * np.sinc(phase / (2 * np.pi))
+        return standardised * (rates @ frequencies.T) * (_AMPLITUDE / np.sqrt(frequencies.shape[1]))

@@ -13,6 +13,7 @@ from core.errors import MAX_FAULTS, Fault, InputError, json_pointer, quote, refu
 from core.fitting.settings import exclusion_faults
 from core.limits import DEFAULT_LIMITS, Limits
 from core.regimes.encoding import UNSEEN
+from core.regimes.explain import Explanation, explain_margins
 from core.regimes.patients import ABSENT, Row, cell, reader_for, visits
 from core.regimes.regime import Regime
 from core.tables.values import label
@@ -31,7 +32,11 @@ class StageAdvice(Document):
     """By treatment. They rank the options, and are not probabilities."""
     margin: float | None
     """The lead over the best other treatment that is open to the patient; null if there is none."""
+    close_call: bool
+    """The margin is so small that another cohort could well have given other advice."""
     warnings: tuple[Notice, ...]
+    explanation: Explanation | None = None
+    """Only when asked for, and null without a runner-up."""
 
 
 class Recommendation(Document):
@@ -54,6 +59,7 @@ class Recommender:
         stage: int | None = None,
         exclude: Sequence[str] = (),
         limits: Limits = DEFAULT_LIMITS,
+        explain: bool = False,
     ) -> list[Json]:
         """One `Recommendation` per patient, as plain data and in the same order."""
         limits.check("max_predict_patients", len(patients), "patients in the request", "Send them in several")
@@ -81,7 +87,9 @@ class Recommender:
         values = np.array(histories, float)
         for number, positions in sorted(covered.items()):
             chosen = values if len(positions) == len(values) else values[positions]
-            for position, advice in zip(positions, self._advisers[number - 1].advise(chosen, exclude), strict=True):
+            for position, advice in zip(
+                positions, self._advisers[number - 1].advise(chosen, exclude, explain), strict=True
+            ):
                 answers[position]["stages"].append(advice)
         return answers
 
@@ -156,14 +164,19 @@ class _StageAdviser:
                 return feature.span[0] - slack, feature.span[1] + slack
         return (0 if self.regime.variables[index].kind == "category" else -math.inf), math.inf
 
-    def advise(self, values: Floats, exclude: Sequence[str]) -> list[Json]:
+    def advise(self, values: Floats, exclude: Sequence[str], explain: bool) -> list[Json]:
         rule = self.rule
-        scores = rule.scores(rule.encoding.centred(values))
+        centred = rule.encoding.centred(values)
+        scores = rule.scores(centred)
         options = self.regime.options(rule.stage, values) if self._same_options is None else self._same_options
         if exclude:
             options = options & ~listed(rule.treatments, exclude)
         ranked = np.where(options, scores, -np.inf)
         best = ranked.argmax(axis=1).tolist()
+        explanations = []
+        if explain:
+            order = np.argsort(-ranked, axis=1, kind="stable")
+            explanations = explain_margins(rule, self.regime.variables, centred, order[:, 0], order[:, 1])
         ranked.sort(axis=1)
         advice: list[Json] = [
             {
@@ -171,10 +184,13 @@ class _StageAdviser:
                 "treatment": rule.treatments[choice] if first > -math.inf else None,
                 "scores": dict(zip(rule.treatments, row, strict=True)),
                 "margin": first - second if second > -math.inf else None,
+                "close_call": second > -math.inf and first - second < rule.close_margin,
                 "warnings": [] if first > -math.inf else [_NONE_LEFT],
             }
             for choice, row, (second, first) in zip(best, scores.tolist(), ranked[:, -2:].tolist(), strict=True)
         ]
+        for given, explanation in zip(advice, explanations, strict=False):
+            given["explanation"] = None if given["margin"] is None else explanation
         used = values[:, self._needed]
         unusual = ~((used >= self._low) & (used <= self._high))
         if unusual.any():

@@ -15,6 +15,7 @@ from core.fitting.settings import FitSettings
 from core.regimes.encoding import Encoding
 from core.regimes.kernel import GaussianPart, Matrix
 from core.regimes.offers import Offers
+from core.regimes.portrait import Portrait
 from core.regimes.results import Contribution, Diagnostics, LimitCheck, Provenance, Value
 from core.tables.values import label_key
 
@@ -29,6 +30,8 @@ class StageRule(Document):
     """[feature][treatment], per unit of the feature. Each row sums to zero."""
     intercepts: tuple[float, ...]
     gaussian: GaussianPart | None = None
+    close_margin: float
+    """A smaller margin is a close call."""
     contributions: tuple[Contribution, ...] = ()
     encoding: Encoding
     offers: Offers
@@ -69,6 +72,7 @@ class Regime(Document):
     value: Value | None = None
     """Out of sample, and null without validation."""
     diagnostics: Diagnostics
+    portrait: Portrait
     tuned: dict[str, float] = {}
     """What the fit chose from the data."""
     warnings: tuple[Notice, ...] = ()

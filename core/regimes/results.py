@@ -1,8 +1,11 @@
 """What is reported about a regime. Everything here is an aggregate, in the user's units and sign."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from core.document import Document, Notice
+from core.regimes.portrait import Share
 
 
 class Estimate(Document):
@@ -42,8 +45,14 @@ class Distribution(Document):
     """The estimated share of patients who do no better than each outcome."""
 
     outcomes: tuple[float, ...]
-    regime: tuple[float, ...]
-    observed: tuple[float, ...]
+    regime: tuple[Share, ...]
+    observed: tuple[Share, ...]
+
+    @model_validator(mode="after")
+    def _same_lengths(self) -> Self:
+        if not len(self.outcomes) == len(self.regime) == len(self.observed):
+            raise ValueError("Each outcome needs one share under the regime and one under observed care")
+        return self
 
 
 class Sensitivity(Document):

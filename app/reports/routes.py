@@ -1,0 +1,37 @@
+"""Routes for reports."""
+
+from fastapi import APIRouter
+from fastapi.responses import HTMLResponse
+
+from app.access import Analyst, Clinician
+from app.problems import problems
+from store import batches, regimes
+
+router = APIRouter(
+    prefix="/v1", tags=["reports"], default_response_class=HTMLResponse, responses=problems(404, 422, 503)
+)
+
+_HEADERS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
+
+
+@router.get("/regimes/{regime_id}/report")
+def get_regime_report(caller: Clinician, regime_id: str) -> HTMLResponse:
+    """One HTML file that loads nothing else."""
+    # Imported late, because matplotlib would slow every start of the service.
+    from app.reports.render import regime_report
+
+    with caller.read() as connection:
+        regime_id = regimes.resolve(connection, regime_id)
+        regime, imported = regimes.load(connection, regime_id), regimes.get(connection, regime_id)["job_id"] is None
+    return HTMLResponse(regime_report(regime, regime_id, imported), headers=_HEADERS)
+
+
+@router.get("/jobs/batch/{batch_id}/report")
+def get_batch_report(caller: Analyst, batch_id: str) -> HTMLResponse:
+    """Efficacy against each risk, for the jobs that have succeeded so far."""
+    from app.reports.render import batch_report
+
+    with caller.read() as connection:
+        jobs = batches.members(connection, batch_id)
+        fitted = [(job["regime_id"], regimes.load(connection, job["regime_id"])) for job in jobs if job["regime_id"]]
+    return HTMLResponse(batch_report(batch_id, fitted, len(jobs)), headers=_HEADERS)
