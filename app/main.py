@@ -7,11 +7,13 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import RedirectResponse
+from starlette.types import ASGIApp
 
-from app import aliases, audit, batches, cohorts, evaluations, health, jobs, keys, predictions, regimes
+from app import aliases, audit, batches, cohorts, evaluations, health, jobs, keys, metrics, predictions, regimes
 from app.context import Context
 from app.openapi import describe_bodies
 from app.problems import answer_with_problems, problems
+from app.request_log import RequestLog
 from core.cohorts.design import Design
 from core.regimes.regime import Regime
 
@@ -21,9 +23,16 @@ _DESCRIPTION = (
 )
 
 
+class _Api(FastAPI):
+    def build_middleware_stack(self) -> ASGIApp:
+        # Outside even the handler of unexpected errors, so that a 500 too has its id and is counted.
+        log_requests = self.state.context.settings.log_requests
+        return RequestLog(super().build_middleware_stack(), self.state.metrics, log_requests)
+
+
 def create_app(context: Context) -> FastAPI:
     """The database must be migrated already."""
-    api = FastAPI(
+    api = _Api(
         title="rqdtr",
         version=version("rqdtr"),
         description=_DESCRIPTION,
@@ -34,8 +43,9 @@ def create_app(context: Context) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     api.state.context = context
+    api.state.metrics = metrics.RequestMetrics()
     # Routes are tried in order, so the one that must be quickest comes first.
-    for module in (predictions, health, cohorts, batches, jobs, evaluations, regimes, aliases, keys, audit):
+    for module in (predictions, health, cohorts, batches, jobs, evaluations, regimes, aliases, keys, audit, metrics):
         api.include_router(module.router, responses={} if module is health else problems(401, 403, 429))
     if origins := context.settings.cors_origins:
         shown = ["Location", "Retry-After", "X-Request-ID"]

@@ -1,6 +1,7 @@
 """Serves the application on a socket."""
 
 import ipaddress
+import signal
 import socket
 from collections.abc import Callable
 from types import FrameType
@@ -13,7 +14,6 @@ from core.errors import InputError
 from store import keys
 from worker.settings import Settings
 
-_DRAIN_SECONDS = 20
 # Longer than the idle timeouts of common clients and proxies, which then never reuse a connection as it closes.
 _KEEP_ALIVE_SECONDS = 75
 
@@ -54,7 +54,7 @@ class _Server(uvicorn.Server):
             access_log=False,
             server_header=False,
             timeout_keep_alive=_KEEP_ALIVE_SECONDS,
-            timeout_graceful_shutdown=_DRAIN_SECONDS,
+            timeout_graceful_shutdown=context.settings.drain_seconds,
         )
         super().__init__(config)
         self._context, self._on_ready = context, on_ready
@@ -65,5 +65,8 @@ class _Server(uvicorn.Server):
             self._on_ready()
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        # Ctrl-C, or a second signal, comes from someone who does not want to wait for jobs.
+        patient = sig == signal.SIGTERM and not self._context.closing
+        self._context.runner.drain(self._context.settings.drain_seconds if patient else 0)
         self._context.closing = True
         super().handle_exit(sig, frame)

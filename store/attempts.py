@@ -11,13 +11,18 @@ from core.regimes.regime import Regime
 from core.regimes.results import Value
 from store import regimes
 from store.clock import DatabaseSeconds, now
-from store.jobs import Kind
+from store.jobs import Kind, Status
 from store.tables import jobs
 from store.workspaces import confine
 
 _queued = jobs.c.status == "queued"
 _running = jobs.c.status == "running"
-_BACK_IN_QUEUE = {"status": "queued", "progress": 0, "worker": None, "published_seconds": None, "started_at": None}
+_elapsed = DatabaseSeconds() - jobs.c.started_seconds
+_BACK_IN_QUEUE = {
+    "status": "queued",
+    "progress": 0,
+    **dict.fromkeys(["worker", "published_seconds", "started_at", "started_seconds"]),
+}
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ def claim(connection: Connection, job_id: str, worker: str) -> Attempt | None:
         update(jobs)
         .where(jobs.c.id == job_id, _queued)
         .values(status="running", attempt=jobs.c.attempt + 1, worker=worker)
-        .values(started_at=now(), heartbeat_seconds=DatabaseSeconds())
+        .values(started_at=now(), started_seconds=DatabaseSeconds(), heartbeat_seconds=DatabaseSeconds())
         .returning(
             jobs.c.id, jobs.c.attempt, jobs.c.kind, jobs.c.cohort_id, jobs.c.settings, jobs.c.evaluated_regime_id
         )
@@ -58,7 +63,7 @@ def beat(connection: Connection, attempt: Attempt, progress: float) -> bool:
 def succeed(connection: Connection, attempt: Attempt, product: Regime | Value) -> bool:
     """A regime becomes a resource of its own, and a value stays with the job."""
     result = product.model_dump_json() if isinstance(product, Value) else None
-    if not _write(connection, attempt, status="succeeded", progress=1, finished_at=now(), result=result):
+    if not _write(connection, attempt, progress=1, result=result, **_ended("succeeded")):
         return False
     if isinstance(product, Regime):
         confine(connection, connection.execute(select(jobs.c.workspace).filter_by(id=attempt.job_id)).scalar_one())
@@ -68,7 +73,21 @@ def succeed(connection: Connection, attempt: Attempt, product: Regime | Value) -
 
 
 def fail(connection: Connection, attempt: Attempt, reason: str) -> bool:
-    return _write(connection, attempt, status="failed", error=reason.replace("\0", ""), finished_at=now())
+    return _write(connection, attempt, error=reason.replace("\0", ""), **_ended("failed"))
+
+
+def fail_overdue(connection: Connection, limit_seconds: float) -> list[str]:
+    """These get no second attempt, which would do the same work. Returns their ids."""
+    reason = (
+        f"The job passed its time limit of {limit_seconds:,.0f} s. "
+        "Use a smaller cohort or less tuning, or raise RQDTR_MAX_JOB_SECONDS."
+    )
+    overdue = update(jobs).where(_running, _elapsed > limit_seconds).returning(jobs.c.id)
+    return list(connection.scalars(overdue.values(error=reason, **_ended("failed"))))
+
+
+def _ended(status: Status) -> dict[str, Any]:
+    return {"status": status, "finished_at": now(), "run_seconds": _elapsed}
 
 
 def _write(connection: Connection, attempt: Attempt, **values: Any) -> bool:
@@ -98,7 +117,7 @@ def _recover(connection: Connection, lost: ColumnElement[bool], max_attempts: in
     losing = update(jobs).where(_running, lost).values(lost_attempts=jobs.c.lost_attempts + 1).returning(jobs.c.id)
     is_last = jobs.c.lost_attempts + 1 >= max_attempts
     return [
-        *connection.scalars(losing.where(is_last).values(status="failed", error=reason, finished_at=now())),
+        *connection.scalars(losing.where(is_last).values(error=reason, **_ended("failed"))),
         *connection.scalars(losing.where(~is_last).values(_BACK_IN_QUEUE)),
     ]
 

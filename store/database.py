@@ -1,15 +1,18 @@
 """Connections and transactions, alike on SQLite and Postgres."""
 
+import select
 import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import psycopg
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc
 
 from store.errors import UnavailableError
 
 _SQLITE_BUSY_SECONDS = 30
+_PING_MILLISECONDS = 2_000
 _POSTGRES_TIMEOUTS = {"connect_timeout": "3", "tcp_user_timeout": "10000"}
 
 
@@ -28,7 +31,9 @@ class Database:
         try:
             with self._engine.connect() as connection:
                 yield connection
-        except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError) as error:
+        except (exc.DBAPIError, exc.TimeoutError) as error:
+            if not _is_outage(error):
+                raise
             raise UnavailableError("The database cannot be used at the moment. Try again shortly.") from error
 
     @contextmanager
@@ -52,9 +57,43 @@ class Database:
         self._engine.dispose()
 
 
+def _is_outage(error: exc.DBAPIError | exc.TimeoutError) -> bool:
+    return (
+        isinstance(error, exc.OperationalError | exc.InterfaceError | exc.TimeoutError) or error.connection_invalidated
+    )
+
+
 def _postgres_engine(url: URL) -> Engine:
     url = url.set(drivername="postgresql+psycopg", query={**_POSTGRES_TIMEOUTS, **url.query})
-    return create_engine(url, isolation_level="AUTOCOMMIT", hide_parameters=True, pool_pre_ping=True, pool_timeout=5)
+    engine = create_engine(url, isolation_level="AUTOCOMMIT", hide_parameters=True, pool_timeout=5)
+    event.listen(engine, "connect", _configure_postgres)
+    event.listen(engine, "checkout", _ping)
+    return engine
+
+
+def _configure_postgres(connection: psycopg.Connection, _record: object) -> None:
+    # A client that freezes in a transaction would otherwise keep its job's row locked, and so keep it from recovery.
+    connection.execute("SET idle_in_transaction_session_timeout = '60s'")
+
+
+def _ping(connection: psycopg.Connection, *_: object) -> None:
+    """In place of `pool_pre_ping`, which waits for ever on a frozen server. The pool answers a failure by
+    connecting afresh, and that has a timeout."""
+    link, replies = connection.pgconn, select.poll()
+    try:
+        link.send_query(b"")
+        replies.register(link.socket, select.POLLIN)
+        while True:
+            if link.is_busy():
+                if not replies.poll(_PING_MILLISECONDS):
+                    raise exc.InvalidatePoolError("The server does not answer")
+                link.consume_input()
+            elif (result := link.get_result()) is None:
+                return
+            elif result.error_message:
+                raise exc.InvalidatePoolError("The server has ended the session")
+    except psycopg.OperationalError as error:
+        raise exc.InvalidatePoolError("The connection is lost") from error
 
 
 def _sqlite_engine(url: URL) -> Engine:

@@ -8,8 +8,9 @@ from functools import cache
 from celery import signals
 
 from store.errors import UnavailableError
-from worker.celery_runner import TASK, create_celery
-from worker.logs import configure_logging
+from worker.celery_runner import TASK, CeleryRunner, create_celery
+from worker.deadline import deadline
+from worker.logs import configure_logging, fields
 from worker.run import run_job
 from worker.settings import Settings
 
@@ -25,15 +26,19 @@ def work(settings: Settings) -> int:
     def run(job_id: str) -> None:
         # Celery would log an exception's message, which may quote patient values.
         try:
-            run_job(database(), job_id, f"{socket.gethostname()}:{os.getpid()}")
+            with deadline(settings.max_job_seconds):
+                run_job(database(), job_id, f"{socket.gethostname()}:{os.getpid()}")
         except UnavailableError as error:
-            logger.warning("Job %s will be restarted. %s", job_id, error)
+            logger.warning("Job %s will be restarted. %s", job_id, error, extra=fields(job_id=job_id))
         except Exception:
-            logger.exception("Job %s could not be run", job_id)
+            logger.exception("Job %s could not be run", job_id, extra=fields(job_id=job_id))
 
     celery.task(run, name=TASK)
+    # Recovery then needs no API process. It runs in the children, because a parent that forks must have no threads.
+    signals.worker_process_init.connect(lambda **_: CeleryRunner(database(), settings).start(), weak=False)
     signals.setup_logging.connect(lambda **_: configure_logging(), weak=False)
     signals.worker_ready.connect(lambda **_: logger.info("Ready to run %d jobs at once", settings.workers), weak=False)
+    signals.worker_shutting_down.connect(lambda **_: logger.info("Stopping once the jobs in hand end"), weak=False)
     worker = celery.Worker(
         concurrency=settings.workers, quiet=True, without_gossip=True, without_mingle=True, without_heartbeat=True
     )

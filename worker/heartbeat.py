@@ -7,6 +7,8 @@ from typing import Self
 from store import attempts
 from store.database import Database
 from store.errors import UnavailableError
+from worker import logs
+from worker.deadline import hasten_deadline
 
 BEAT_SECONDS = 0.5
 
@@ -14,7 +16,7 @@ logger = logging.getLogger(__name__)
 
 
 class Superseded(BaseException):
-    """The job was cancelled or given to another worker. Not an `Exception`, so that no fit can swallow it."""
+    """The job was cancelled, timed out or given to another worker. Not an `Exception`, so no fit can swallow it."""
 
 
 class Heartbeat:
@@ -41,9 +43,12 @@ class Heartbeat:
         self._progress = min(max(self._progress, float(fraction)), 1.0)
 
     def _keep_beating(self) -> None:
+        logs.job_id.set(self._attempt.job_id)
         while self._current and not self._done.wait(BEAT_SECONDS):
             try:
                 with self._database.write() as connection:
                     self._current = attempts.beat(connection, self._attempt, self._progress)
             except UnavailableError:
                 logger.warning("Job %s missed a heartbeat: the database cannot be used", self._attempt.job_id)
+        if not self._current:
+            hasten_deadline()

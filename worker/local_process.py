@@ -1,14 +1,20 @@
-"""A local worker process. `worker.local_runner` starts it, and it ends when that closes its standard input."""
+"""A local worker process. `worker.local_runner` starts it.
+
+On SIGTERM it ends after the job in hand. When its standard input closes, it hands that job back and ends at once.
+"""
 
 import logging
 import os
+import signal
 import sys
 import threading
+from queue import SimpleQueue
 from typing import NoReturn
 
 from store import attempts
 from store.database import Database
 from store.errors import UnavailableError
+from worker.deadline import deadline
 from worker.logs import configure_logging
 from worker.run import run_job
 from worker.settings import Settings
@@ -18,22 +24,34 @@ logger = logging.getLogger("worker.local_process")
 
 def main(name_prefix: str) -> None:
     configure_logging()
-    if not (settings := sys.stdin.buffer.readline()):
+    if not (line := sys.stdin.buffer.readline()):
         return
-    database = Settings.model_validate_json(settings).open_database()
+    settings = Settings.model_validate_json(line)
+    database = settings.open_database()
     name = f"{name_prefix}:{os.getpid()}"
-    woken, orphaned = threading.Event(), threading.Event()
-    threading.Thread(target=_listen_to_parent, args=(database, name, woken, orphaned), daemon=True).start()
-    while True:
-        woken.clear()
+    # Unlike an event, this queue cannot deadlock when a signal interrupts the thread that waits on it.
+    signs: SimpleQueue[None] = SimpleQueue()
+    orphaned, draining = threading.Event(), False
+
+    def drain(*_: object) -> None:
+        nonlocal draining
+        draining = True
+        signs.put(None)
+
+    signal.signal(signal.SIGTERM, drain)
+    threading.Thread(target=_listen_to_parent, args=(database, name, signs, orphaned), daemon=True).start()
+    while not draining:
         try:
-            while not orphaned.is_set() and (job_id := _next_job(database)):
-                run_job(database, job_id, name)
+            while not (draining or orphaned.is_set()) and (job_id := _next_job(database)):
+                with deadline(settings.max_job_seconds):
+                    run_job(database, job_id, name)
         except UnavailableError as error:
             logger.warning("%s", error)
         except Exception:
             logger.exception("A job could not be run")
-        woken.wait()
+        signs.get()
+        while not signs.empty():
+            signs.get()
 
 
 def _next_job(database: Database) -> str | None:
@@ -41,10 +59,10 @@ def _next_job(database: Database) -> str | None:
         return attempts.oldest_queued(connection)
 
 
-def _listen_to_parent(database: Database, name: str, woken: threading.Event, orphaned: threading.Event) -> NoReturn:
+def _listen_to_parent(database: Database, name: str, signs: SimpleQueue[None], orphaned: threading.Event) -> NoReturn:
     # The pipe closes however the parent ends, SIGKILL included.
     while os.read(sys.stdin.fileno(), 4096):
-        woken.set()
+        signs.put(None)
     orphaned.set()
     try:
         with database.write() as connection:

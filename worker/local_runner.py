@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 
 from store import attempts
@@ -17,6 +18,7 @@ from worker.settings import Settings
 
 _RESPAWN_SECONDS = 1
 _EXIT_SECONDS = 5
+_DRAIN_POLL_SECONDS = 0.02
 
 logger = logging.getLogger(__name__)
 
@@ -41,6 +43,8 @@ class LocalRunner(Runner):
         super().stop()
         with self._children_lock:
             children = list(self._children)
+        self._let_finish(children)
+        with self._children_lock:
             for child in children:
                 if child.stdin:
                     child.stdin.close()
@@ -51,6 +55,15 @@ class LocalRunner(Runner):
                 child.kill()
         for supervisor in self._supervisors:
             supervisor.join()
+
+    def _let_finish(self, children: "list[subprocess.Popen[bytes]]") -> None:
+        for child in children:
+            child.terminate()
+        if time.monotonic() < self._drain_until:
+            logger.info("Stopping once the jobs in hand end")
+        # Polled, because a second signal brings the time forward.
+        while time.monotonic() < self._drain_until and any(child.returncode is None for child in children):
+            time.sleep(_DRAIN_POLL_SECONDS)
 
     def check(self) -> None:
         with self._children_lock:
@@ -91,7 +104,8 @@ class LocalRunner(Runner):
             if self._stopping.is_set():
                 attempts.hand_back(connection, name)
                 return
-            lost = attempts.recover_from(connection, name, self._settings.max_attempts)
+            lost = attempts.fail_overdue(connection, self._settings.max_job_seconds)
+            lost += attempts.recover_from(connection, name, self._settings.max_attempts)
         logger.warning("Worker process %d ended with status %d, running %s", child.pid, status, lost or "no job")
         self.wake()
 

@@ -1,27 +1,44 @@
-"""Logging that cannot leak patient values."""
+"""JSON logs that cannot leak patient values."""
 
+import json
 import logging
 import traceback
-from types import TracebackType
-from typing import Any
+from contextvars import ContextVar
+from datetime import UTC, datetime
+
+request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
+job_id: ContextVar[str | None] = ContextVar("job_id", default=None)
 
 
-class WithoutExceptionMessages(logging.Formatter):
-    """Shows an exception's type and frames only: its message may quote the data that caused it."""
+class JsonFormatter(logging.Formatter):
+    """One object a line. Of an exception it shows the type and frames only: the message may quote the data."""
 
     def format(self, record: logging.LogRecord) -> str:
-        record.exc_text = None  # Another handler may have cached the full text.
-        return super().format(record)
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname,
+            "logger": record.name,
+            "message": record.getMessage(),
+            **{variable.name: value for variable in (request_id, job_id) if (value := variable.get())},
+            **getattr(record, "fields", {}),
+        }
+        if record.exc_info and (kind := record.exc_info[0]):
+            frames = traceback.extract_tb(record.exc_info[2])
+            entry["exception"] = kind.__name__
+            entry["frames"] = [f"{frame.filename}:{frame.lineno} {frame.name}" for frame in frames]
+        return json.dumps(entry)
 
-    def formatException(self, ei: tuple[Any, BaseException | None, TracebackType | None]) -> str:
-        kind, _, frames = ei
-        return "".join(traceback.format_tb(frames)) + getattr(kind, "__name__", "")
+
+def fields(**values: object) -> dict[str, object]:
+    """The `extra` of a logging call that adds these members to its line."""
+    return {"fields": values}
 
 
 def configure_logging() -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(WithoutExceptionMessages("%(asctime)s %(levelname)s %(name)s: %(message)s"))
+    handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.captureWarnings(True)
     for name in ("app", "worker"):
         logging.getLogger(name).setLevel(logging.INFO)
     # Its warnings quote bytes of the upload.

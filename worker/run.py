@@ -1,6 +1,8 @@
 """The one job function, which local processes and Celery both call."""
 
 import logging
+import time
+from contextvars import copy_context
 
 from core.errors import InputError
 from core.evaluation.evaluate import EvaluationSettings, evaluate
@@ -13,13 +15,21 @@ from store import attempts, cohorts, regimes
 from store.attempts import Attempt
 from store.database import Database
 from store.errors import UnavailableError
+from worker import logs
 from worker.heartbeat import Heartbeat, Superseded
+
+_STORE_PATIENCE_SECONDS = 60
 
 logger = logging.getLogger(__name__)
 
 
 def run_job(database: Database, job_id: str, worker: str) -> None:
     """Safe to call twice for one job. Only `UnavailableError` escapes, and the sweeper then restarts the job."""
+    copy_context().run(_run, database, job_id, worker)
+
+
+def _run(database: Database, job_id: str, worker: str) -> None:
+    logs.job_id.set(job_id)
     with database.write() as connection:
         attempt = attempts.claim(connection, job_id, worker)
     if attempt is None:
@@ -31,7 +41,7 @@ def run_job(database: Database, job_id: str, worker: str) -> None:
     except UnavailableError:
         raise
     except Superseded:
-        logger.info("Job %s stopped: it was cancelled or given to another worker", job_id)
+        logger.info("Job %s stopped: it was cancelled, timed out or given to another worker", job_id)
     except InputError as error:
         logger.info("Job %s failed on its input", job_id)
         _fail(database, attempt, str(error))
@@ -54,9 +64,19 @@ def _work(database: Database, attempt: Attempt, progress: Progress) -> Regime | 
 
 
 def _succeed(database: Database, attempt: Attempt, product: Regime | Value) -> None:
-    with database.write() as connection:
-        if not attempts.succeed(connection, attempt, product):
-            raise Superseded
+    """Waits out a restart of the database, which is cheaper than doing the work again."""
+    give_up = time.monotonic() + _STORE_PATIENCE_SECONDS
+    while True:
+        try:
+            with database.write() as connection:
+                if not attempts.succeed(connection, attempt, product):
+                    raise Superseded
+            return
+        except UnavailableError:
+            if time.monotonic() > give_up:
+                raise
+            logger.warning("Job %s is waiting for the database, to store its result", attempt.job_id)
+            time.sleep(1)
 
 
 def _fail(database: Database, attempt: Attempt, reason: str) -> None:

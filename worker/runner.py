@@ -1,4 +1,4 @@
-"""What the API process does to get queued jobs run, whoever runs them."""
+"""What gets queued jobs run, whoever runs them. API processes and Celery workers all do it."""
 
 import logging
 import threading
@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from store import attempts
 from store.database import Database
 from store.errors import UnavailableError
+from worker.logs import fields
 from worker.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -20,6 +21,7 @@ class Runner(ABC):
         self._database, self._settings = database, settings
         self._stopping = threading.Event()
         self._woken = threading.Event()
+        self._drain_until = self._judge_from = 0.0
         self._thread = threading.Thread(target=self._tend, name="runner", daemon=True)
 
     def start(self) -> None:
@@ -28,6 +30,10 @@ class Runner(ABC):
     def wake(self) -> None:
         """Call once a new job is committed."""
         self._woken.set()
+
+    def drain(self, seconds: float) -> None:
+        """Let `stop` wait until so many seconds from now for this process's own jobs. Safe in a signal handler."""
+        self._drain_until = time.monotonic() + seconds
 
     def stop(self) -> None:
         self._stopping.set()
@@ -43,10 +49,20 @@ class Runner(ABC):
         """Tell workers of the jobs that are waiting."""
 
     def _sweep(self) -> None:
-        with self._database.write() as connection:
-            stalled = attempts.recover_stalled(connection, self._settings.stall_seconds, self._settings.max_attempts)
+        settings, stalled = self._settings, []
+        try:
+            with self._database.write() as connection:
+                overdue = attempts.fail_overdue(connection, settings.max_job_seconds)
+                if time.monotonic() >= self._judge_from:
+                    stalled = attempts.recover_stalled(connection, settings.stall_seconds, settings.max_attempts)
+        except UnavailableError:
+            # No worker could beat during the outage, so give them time to before calling them stalled.
+            self._judge_from = time.monotonic() + settings.stall_seconds / 2
+            raise
+        for job_id in overdue:
+            logger.warning("Job %s failed: it passed the time limit", job_id, extra=fields(job_id=job_id))
         for job_id in stalled:
-            logger.warning("Job %s stalled: its worker stopped answering", job_id)
+            logger.warning("Job %s stalled: its worker stopped answering", job_id, extra=fields(job_id=job_id))
 
     def _tend(self) -> None:
         interval = self._settings.stall_seconds / 6

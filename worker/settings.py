@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Self
@@ -26,6 +27,9 @@ class Settings(BaseSettings, Limits):
     workers: PositiveInt = min(os.cpu_count() or 1, 4)
     stall_seconds: float = Field(30, ge=2, le=86_400)
     max_attempts: PositiveInt = 3
+    max_job_seconds: float = Field(21_600, ge=1, le=10_000_000)
+    drain_seconds: PositiveInt = 20
+    log_requests: bool = Field(default_factory=lambda: not sys.stderr.isatty())
     max_queued_jobs: PositiveInt = 1_000
     rate_limit: PositiveInt = 60_000
     cors_origins: Annotated[tuple[str, ...], NoDecode] = ()

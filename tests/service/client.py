@@ -6,9 +6,11 @@ from contextlib import ExitStack, closing, contextmanager
 
 import httpx
 
+from store import jobs
 from tests.service.processes import (
     COMMAND,
     PATIENCE_SECONDS,
+    OwnPostgres,
     Process,
     free_port,
     postgres_database,
@@ -68,6 +70,11 @@ class Service:
             return seen["status"] == "running" and seen["attempts"] == attempt and seen
 
         return until(begun, "the job to start")
+
+    def worker_pid(self, job, attempt=1):
+        self.running(job, attempt)
+        with self.database() as database, database.read() as connection:
+            return int(jobs.get(connection, job["id"])["worker"].rpartition(":")[2])
 
     def ended(self, job):
         return answer(self.http.get(f"/v1/jobs/{job['id']}", params={"wait": PATIENCE_SECONDS}))
@@ -130,3 +137,56 @@ def serving_with_celery(folder, **settings):
         service = stack.enter_context(serving(folder, **settings))
         service.worker = worker
         yield service
+
+
+class Installation:
+    """A service whose every part can be killed and started again.
+
+    The runner `local` is on SQLite. `celery` has a Postgres and a Redis of its own. `prefix` goes before each command.
+    """
+
+    def __init__(self, folder, runner, prefix=(), **settings):
+        self.folder, self.with_celery, self._prefix = folder, runner == "celery", prefix
+        self.settings = {"workers": 1, **settings}
+        self._stack, self._redis = ExitStack(), ExitStack()
+
+    def __enter__(self):
+        with ExitStack() as self._stack:
+            if self.with_celery:
+                self.postgres, self._redis_port = self._stack.enter_context(OwnPostgres()), free_port()
+                self.settings["database_url"] = self.postgres.url
+                self.settings["broker_url"] = f"redis://127.0.0.1:{self._redis_port}/0"
+                self._stack.enter_context(self._redis)
+                self.start_redis()
+                self.start_worker()
+            self.start_api()
+            self._stack = self._stack.pop_all()
+        return self
+
+    def __exit__(self, *_):
+        self._stack.close()
+
+    def _start(self, how_to_stop, *arguments):
+        process = Process(self.folder, [*self._prefix, COMMAND, *arguments], **self.settings)
+        self._stack.callback(process.stop, how_to_stop)
+        return process
+
+    def start_api(self):
+        self.service = Service(self.folder, self._start(signal.SIGINT, "serve", "--port", "0"), self.settings)
+        self._stack.enter_context(self.service.http)
+        if not self.with_celery:
+            self.worker = self.service.process
+        self.service.worker = self.worker
+        return self.service
+
+    def start_worker(self):
+        """A Celery worker. `worker` is the latest, or else the API process, which has the local ones as children."""
+        self.worker = self._start(signal.SIGKILL, "worker")
+        return self.worker
+
+    def start_redis(self):
+        """Always empty."""
+        self.broker = self._redis.enter_context(redis_server(self.folder, self._redis_port))
+
+    def stop_redis(self):
+        self._redis.close()

@@ -18,7 +18,7 @@ from store import attempts, cohorts, jobs, regimes, tables
 from tests.service.client import QUICK
 from tests.service.processes import until
 from tests.service.trial import Trial
-from worker.logs import WithoutExceptionMessages
+from worker.logs import JsonFormatter
 from worker.run import run_job
 
 
@@ -78,6 +78,17 @@ def test_only_the_current_attempt_writes(do, job_id, fitted):
     assert [regime["id"] for regime in do(regimes.page, 10, None).items] == [do(jobs.get, job_id)["regime_id"]]
 
 
+def test_an_overdue_job_fails_although_it_beats_and_its_late_result_is_refused(do, job_id, fitted):
+    attempt = do(attempts.claim, job_id, "worker")
+    assert do(attempts.fail_overdue, 90) == []
+    do(age, "started_seconds")
+    assert do(attempts.beat, attempt, 0.5)
+    assert do(attempts.fail_overdue, 90) == [job_id]
+    assert not do(attempts.succeed, attempt, fitted)
+    job = do(jobs.get, job_id)
+    assert job["status"] == "failed" and job["run_seconds"] > 99
+
+
 def test_a_job_cancelled_just_before_it_ends_yields_no_regime(do, job_id, fitted):
     attempt = do(attempts.claim, job_id, "worker")
     do(jobs.cancel, job_id)
@@ -127,7 +138,7 @@ def test_a_failure_is_explained_and_its_message_never_logged(database, do, job_i
     with caplog.at_level(logging.INFO, "worker"):
         run_job(database, job_id, "worker")
 
-    job, log = do(jobs.get, job_id), "\n".join(map(WithoutExceptionMessages().format, caplog.records))
+    job, log = do(jobs.get, job_id), "\n".join(map(JsonFormatter().format, caplog.records))
     assert job["status"] == "failed" and reason in job["error"]
     assert ("private" in job["error"]) == (kind is InputError)
     assert f"{job_id} failed" in log and "private" not in log

@@ -7,12 +7,6 @@ from tests.service.processes import free_port, is_running, postgres_database, re
 from tests.service.trial import Trial
 
 
-def worker_pid(service, job, attempt=1):
-    service.running(job, attempt)
-    with service.database() as database, database.read() as connection:
-        return int(jobs.get(connection, job["id"])["worker"].rpartition(":")[2])
-
-
 def test_predictions_after_a_restart_equal_those_before(tmp_path, database_url):
     trial = Trial()
     with serving(tmp_path, database_url=database_url) as service:
@@ -26,9 +20,9 @@ def test_predictions_after_a_restart_equal_those_before(tmp_path, database_url):
 
 def test_a_job_whose_worker_is_killed_starts_again(service):
     job = service.submit(service.upload(Trial()), **ENDLESS)
-    killed = worker_pid(service, job)
+    killed = service.worker_pid(job)
     os.kill(killed, signal.SIGKILL)
-    assert worker_pid(service, job, attempt=2) != killed
+    assert service.worker_pid(job, attempt=2) != killed
     service.cancel(job)
 
 
@@ -36,7 +30,7 @@ def test_a_job_that_keeps_killing_its_worker_fails_with_a_reason(tmp_path):
     with serving(tmp_path, max_attempts=2) as service:
         job = service.submit(service.upload(Trial()), **ENDLESS)
         for attempt in (1, 2):
-            os.kill(worker_pid(service, job, attempt), signal.SIGKILL)
+            os.kill(service.worker_pid(job, attempt), signal.SIGKILL)
         failed = service.ended(job)
         assert (failed["status"], failed["attempts"]) == ("failed", 2)
         assert "worker died" in failed["error"]
@@ -46,14 +40,14 @@ def test_a_job_that_keeps_killing_its_worker_fails_with_a_reason(tmp_path):
 def test_workers_end_with_their_server_and_the_next_server_resumes_the_job(tmp_path):
     job = None
     for attempt, how in enumerate([signal.SIGKILL, signal.SIGTERM, signal.SIGINT], 1):
-        with serving(tmp_path, max_attempts=1) as service:
+        with serving(tmp_path, max_attempts=1, drain_seconds=1) as service:
             job = job or service.submit(service.upload(Trial()), **ENDLESS)
-            pid = worker_pid(service, job, attempt)
+            pid = service.worker_pid(job, attempt)
             service.process.stop(how)
             until(lambda pid=pid: not is_running(pid), "the worker to end")
             with service.database() as database, database.read() as connection:
                 assert jobs.get(connection, job["id"])["status"] == "queued"
-            assert "Traceback" not in service.process.log
+            assert "Traceback" not in service.process.log and '"exception"' not in service.process.log
 
 
 def test_jobs_survive_a_broker_that_is_down_or_loses_them_and_predict_needs_neither(tmp_path):
