@@ -20,7 +20,7 @@ from store.keys import Role
 # Each role may do all that those before it may.
 _ROLES = get_args(Role)
 _PROXY_HEADERS = ("forwarded", "via", "x-forwarded-for", "x-forwarded-host", "x-real-ip")
-_BEARER = HTTPBearer(auto_error=False, scheme_name="key", description="From `rqdtr keys create`.")
+BEARER = HTTPBearer(auto_error=False, scheme_name="key", description="From `rqdtr keys create`.")
 
 
 @dataclass(frozen=True)
@@ -106,10 +106,14 @@ def is_loopback(host: str) -> bool:
         return False
 
 
+def identify(request: Request, needed: Role) -> Caller:
+    with context_of(request).database.read() as connection:
+        return admit(request, connection, needed)
+
+
 def _requiring(role: Role) -> Callable[..., Caller]:
-    def caller(request: Request, _documented: Annotated[Any, Depends(_BEARER)]) -> Caller:
-        with context_of(request).database.read() as connection:
-            return admit(request, connection, role)
+    def caller(request: Request, _documented: Annotated[Any, Depends(BEARER)]) -> Caller:
+        return identify(request, role)
 
     return caller
 

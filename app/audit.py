@@ -16,9 +16,11 @@ router = APIRouter(prefix="/v1/audit", tags=["access"], responses=problems(422, 
 class AuditEntry(BaseModel):
     id: str
     created_at: datetime
-    actor: str = Field(description="A key's id; `local` while the service was open; or `command line`.")
+    actor: str = Field(
+        description="A key's id; `local` while the service was open; `command line`; or `issuer` and its name."
+    )
     action: audit.Action
-    resource_id: str | None = Field(description="The cohort, job, batch or key acted on.")
+    resource_id: str | None = Field(description="The cohort, job, batch, key or card concerned.")
     cohort_id: str | None = Field(description="The cohort that a job used.")
     regime_id: str | None = Field(description="For advice, the regime that answered.")
     alias: str | None

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from fastapi import Request
 
+from app.cds.callers import Issuers
 from app.rates import Rates
 from app.recommenders import Recommenders
 from store.database import Database
@@ -26,6 +27,7 @@ class Context:
 
     def __post_init__(self) -> None:
         self.rates = Rates()
+        self.issuers = Issuers(self.settings.cds_clients)
         self.express = Express(self.consultations)
         self.recommenders = Recommenders(self.database)
 

@@ -1,6 +1,8 @@
-"""Refusals that depend on who is calling."""
+"""Refusals that only the web service makes."""
 
 import math
+
+from core.errors import InputError
 
 
 class UnauthenticatedError(Exception):
@@ -17,3 +19,7 @@ class TooManyError(Exception):
     def __init__(self, detail: str, seconds: float) -> None:
         super().__init__(detail)
         self.retry_after = max(math.ceil(seconds), 1)
+
+
+class MissingDataError(InputError):
+    """A health record did not supply what a regime needs."""

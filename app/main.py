@@ -6,13 +6,16 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.responses import RedirectResponse
 from starlette.types import ASGIApp
 
 from app import aliases, audit, batches, cohorts, evaluations, health, jobs, keys, metrics, predictions, regimes
+from app.cds import hooks, services
+from app.cds.mapping import Mapping
+from app.console import routes as console
 from app.context import Context
 from app.openapi import describe_bodies
 from app.problems import answer_with_problems, problems
+from app.reports import routes as reports
 from app.request_log import RequestLog
 from core.cohorts.design import Design
 from core.regimes.regime import Regime
@@ -37,6 +40,7 @@ def create_app(context: Context) -> FastAPI:
         version=version("rqdtr"),
         description=_DESCRIPTION,
         lifespan=_lifespan,
+        docs_url=None,
         redoc_url=None,
         # Under OpenTelemetry, FastAPI would export the messages of exceptions, which may quote patient values.
         telemetry={"logs": False},
@@ -45,17 +49,34 @@ def create_app(context: Context) -> FastAPI:
     api.state.context = context
     api.state.metrics = metrics.RequestMetrics()
     # Routes are tried in order, so the one that must be quickest comes first.
-    for module in (predictions, health, cohorts, batches, jobs, evaluations, regimes, aliases, keys, audit, metrics):
-        api.include_router(module.router, responses={} if module is health else problems(401, 403, 429))
+    guarded = problems(401, 403, 429)
+    api.include_router(predictions.router, responses=guarded)
+    api.include_router(health.router)
+    for module in (
+        cohorts,
+        batches,
+        jobs,
+        evaluations,
+        regimes,
+        reports,
+        aliases,
+        services,
+        hooks,
+        keys,
+        audit,
+        metrics,
+    ):
+        api.include_router(module.router, responses=guarded)
+    api.include_router(console.examples, responses=guarded)
+    api.include_router(console.pages)
     if origins := context.settings.cors_origins:
         shown = ["Location", "Retry-After", "X-Request-ID"]
         api.add_middleware(
             CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"], expose_headers=shown
         )
-    api.add_api_route("/", _show_reference, include_in_schema=False)
     answer_with_problems(api)
     submissions = (jobs.FitRequest, batches.BatchRequest, evaluations.EvaluationRequest)
-    others = (Regime, aliases.AliasRequest, keys.KeyRequest, keys.KeyChange)
+    others = (Regime, aliases.AliasRequest, keys.KeyRequest, keys.KeyChange, Mapping, hooks.HookCall, hooks.Feedback)
     describe_bodies(api, [Design, *submissions, predictions.PredictRequest, *others])
     return api
 
@@ -70,7 +91,3 @@ async def _lifespan(api: FastAPI) -> AsyncIterator[None]:
         context.runner.stop()
         context.database.close()
         context.consultations.close()
-
-
-async def _show_reference() -> RedirectResponse:
-    return RedirectResponse("docs")

@@ -15,7 +15,7 @@ from app.bodies import parse_json, read_json
 from app.context import context_of
 from app.openapi import json_body
 from app.problems import problems
-from core.document import Document, Whole
+from core.document import Document, Switch, Whole
 from core.fitting.settings import Exclusions
 from core.regimes.predict import Recommendation
 from store import audit, regimes
@@ -50,6 +50,8 @@ class PredictRequest(Document):
     """Without it, the answer covers stage 1 and each later stage whose preceding treatment is given."""
     exclude: Exclusions = ()
     """Treatments that must not be recommended."""
+    explain: Switch = False
+    """Whether to split each margin over the patient's columns."""
 
 
 class Prediction(BaseModel):
@@ -98,5 +100,5 @@ def _advise(caller: Caller, regime_id: str, body: bytes) -> tuple[bytes, int]:
     recommender = caller.context.recommenders.load(regime_id)
     limits = caller.context.settings
     asked = parse_json(PredictRequest, body, limits)
-    advice = recommender.recommend(asked.patients, asked.stage, asked.exclude, limits)
+    advice = recommender.recommend(asked.patients, asked.stage, asked.exclude, limits, asked.explain)
     return to_json({"regime_id": regime_id, "recommendations": advice}), len(advice)

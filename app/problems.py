@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import compile_path
 
-from app.errors import ForbiddenError, TooManyError, UnauthenticatedError
+from app.errors import ForbiddenError, MissingDataError, TooManyError, UnauthenticatedError
 from core.errors import Fault, InputError, TooLargeError, validation_fault
 from store.errors import ConflictError, NotFoundError, UnavailableError
 
@@ -32,6 +32,7 @@ _MEANINGS = {
     403: "The key's role, or the request's origin, does not allow this",
     404: "No resource has this id",
     409: "The resource's present state forbids this",
+    412: "The prefetch lacks a value that the regime needs",
     413: "The input is beyond a size limit",
     422: "The input cannot be used",
     429: "The key's rate limit or the workspace's cap on waiting jobs is reached",
@@ -74,7 +75,7 @@ async def _refusal(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         error = InputError(*map(_parameter_fault, error.errors()))
     if isinstance(error, InputError):
-        return _problem(413 if isinstance(error, TooLargeError) else 422, str(error), error.faults)
+        return _problem({TooLargeError: 413, MissingDataError: 412}.get(type(error), 422), str(error), error.faults)
     if isinstance(error, HTTPException):
         return _routing_problem(request, error)
     if isinstance(error, ClientDisconnect):

@@ -135,4 +135,29 @@ receipts = Table(
     Column("answer", Text, nullable=False),
 )
 
+cds_services = _resource(
+    "cds_services",
+    Column("name", ShortName, nullable=False),
+    Column("mapping", Text, nullable=False),
+    UniqueConstraint("workspace", "name"),
+)
+
+cds_cards = Table(
+    "cds_cards",
+    metadata,
+    Column("uuid", Id, primary_key=True),
+    Column("created_at", UtcDateTime, nullable=False),
+    Column("workspace", ShortName, nullable=False),
+    Column("service", ShortName, nullable=False),
+    Column("regime_id", Id, nullable=False),
+    Column("outcome", String(20)),
+)
+
+cds_tokens = Table(
+    "cds_tokens",
+    metadata,
+    Column("digest", String(64), primary_key=True),
+    Column("valid_until", Double, nullable=False, index=True),
+)
+
 ACTIVE_STATUSES = ("queued", "running")

@@ -33,6 +33,8 @@ class Settings(BaseSettings, Limits):
     max_queued_jobs: PositiveInt = 1_000
     rate_limit: PositiveInt = 60_000
     cors_origins: Annotated[tuple[str, ...], NoDecode] = ()
+    cds_clients: Path | None = None
+    public_url: str | None = Field(None, pattern=r"^https?://\S+$")
 
     @field_validator("cors_origins", mode="before")
     @classmethod

@@ -39,7 +39,8 @@ def batch_report(batch_id: str, regimes: Sequence[tuple[str, Regime]], n_jobs: i
     """`regimes` are the ids and regimes of the jobs that have succeeded."""
     values = [(row, regime.value) for row, (_, regime) in enumerate(regimes, 1) if regime.value]
     risks = list(regimes[0][1].design.risk_names) if regimes else []
-    figures = [plots.trade_off(values, risk) for risk in [*risks[:_MOST_PLOTS]] or [None]] if values else []
+    plotted: Sequence[str | None] = risks[:_MOST_PLOTS] if risks else (None,)
+    figures = [plots.trade_off(values, risk) for risk in plotted] if values else []
     return _templates.get_template("batch.html").render(
         batch_id=batch_id, regimes=regimes, n_jobs=n_jobs, risks=risks, figures=figures
     )

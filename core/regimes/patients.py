@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 from core.cohorts.design import Design
@@ -26,6 +27,8 @@ Row: TypeAlias = Mapping[str, Any]
 Reader: TypeAlias = Callable[[Row], float]
 
 ABSENT: Any = object()
+# Every patient of a request has the same few field names.
+_remembered_key, _LONGEST_NAME = lru_cache(4_096)(name_key), 1_000
 _ANSWER_CODES = {"yes": "1", "no": "0", "1": "yes", "0": "no"}
 
 
@@ -33,8 +36,8 @@ def cell(row: Row, column: str) -> Any:
     """The row's value for a column, whatever its spacing and letter case, or `ABSENT`."""
     if column in row:
         return row[column]
-    wanted = name_key(column)
-    found = [value for name, value in row.items() if name_key(name) == wanted]
+    wanted = _remembered_key(column)
+    found = [value for name, value in row.items() if len(name) <= _LONGEST_NAME and _remembered_key(name) == wanted]
     if len(found) > 1:
         raise InputError(Fault("Two fields differ only in spacing or letter case. Send one.", column))
     return found[0] if found else ABSENT

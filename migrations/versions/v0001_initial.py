@@ -26,6 +26,7 @@ def upgrade() -> None:
     _create_work()
     _create_aliases()
     _create_access()
+    _create_cds()
     _forbid_changes_to_audit()
 
 
@@ -130,6 +131,32 @@ def _create_access() -> None:
         sa.Column("n_patients", sa.Integer),
         sa.Column("request_id", sa.Text),
     )
+
+
+def _create_cds() -> None:
+    _create_resource(
+        "cds_services",
+        sa.Column("name", short_name, nullable=False),
+        sa.Column("mapping", sa.Text, nullable=False),
+        sa.UniqueConstraint("workspace", "name", name="uq_cds_services_workspace_name"),
+    )
+    op.create_table(
+        "cds_cards",
+        sa.Column("uuid", identifier, nullable=False),
+        sa.Column("created_at", moment, nullable=False),
+        sa.Column("workspace", short_name, nullable=False),
+        sa.Column("service", short_name, nullable=False),
+        sa.Column("regime_id", identifier, nullable=False),
+        sa.Column("outcome", sa.String(20)),
+        sa.PrimaryKeyConstraint("uuid", name="pk_cds_cards"),
+    )
+    op.create_table(
+        "cds_tokens",
+        sa.Column("digest", sa.String(64), nullable=False),
+        sa.Column("valid_until", sa.Double, nullable=False),
+        sa.PrimaryKeyConstraint("digest", name="pk_cds_tokens"),
+    )
+    op.create_index("ix_cds_tokens_valid_until", "cds_tokens", ["valid_until"])
 
 
 def _forbid_changes_to_audit() -> None:

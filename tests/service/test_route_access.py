@@ -13,7 +13,7 @@ from worker.settings import Settings
 
 pytest_plugins = ["tests.service.keyed"]
 
-PUBLIC = {"/", "/docs", "/docs/oauth2-redirect", "/openapi.json", "/healthz", "/readyz"}
+PUBLIC = {"/", "/docs", "/static/{name}", "/openapi.json", "/healthz", "/readyz"}
 LEAST_ROLES = {
     "clinician": [
         "GET /v1/me",
@@ -21,6 +21,10 @@ LEAST_ROLES = {
         "GET /v1/regimes/{regime_id}",
         "GET /v1/regimes/{regime_id}/export",
         "POST /v1/regimes/{regime_id}/predict",
+        "GET /v1/regimes/{regime_id}/report",
+        "GET /cds-services",
+        "POST /cds-services/{service_id}",
+        "POST /cds-services/{service_id}/feedback",
         "GET /v1/aliases",
         "GET /v1/aliases/{name}",
     ],
@@ -38,6 +42,13 @@ LEAST_ROLES = {
         "POST /v1/jobs/batch",
         "GET /v1/jobs/batch/{batch_id}",
         "POST /v1/jobs/batch/{batch_id}/cancel",
+        "GET /v1/jobs/batch/{batch_id}/report",
+        "GET /v1/examples",
+        "GET /v1/examples/{name}",
+        "GET /v1/cds-services",
+        "PUT /v1/cds-services/{service_id}",
+        "GET /v1/cds-services/{service_id}",
+        "DELETE /v1/cds-services/{service_id}",
         "POST /v1/evaluations",
         "POST /v1/regimes/import",
         "DELETE /v1/regimes/{regime_id}",
@@ -74,7 +85,7 @@ def test_each_route_needs_its_role(site):
     stranger, guesser = site.holder(None), site.holder("rq_not_a_key")
     users = [site.user(role) for role in LEAST_ROLES]
     for path in PUBLIC:
-        assert stranger.http.get(path).status_code in (200, 307), path
+        assert stranger.http.get(path.format(name="swagger-ui.css")).status_code == 200, path
     for route, role in GUARDED.items():
         for user in (stranger, guesser):
             response = call(user, route)
@@ -93,16 +104,22 @@ def test_another_workspace_sees_and_changes_nothing(site):
     job = owner.ended(batch["jobs"][0])
     regime = {"id": job["regime_id"]}
     answer(point(owner, "production", regime))
+    columns = {column: {"source": "age"} for column in ("marker", "site")}
+    mapping = {"alias": "production", "title": "Trial", "stage": 1, "columns": columns}
+    answer(owner.http.put("/v1/cds-services/trial", json=mapping))
     owner.predict(regime, [PATIENT])  # So that it is in the process's memory.
     ids = {"cohort_id": cohort["id"], "job_id": job["id"], "batch_id": batch["id"], "key_id": owner.key_id}
-    lists = [route.removeprefix("GET /v1/") for route in GUARDED if re.fullmatch(r"GET /v1/(?!me$)\w+", route)]
+    lists = [
+        route.removeprefix("GET /v1/") for route in GUARDED if re.fullmatch(r"GET /v1/(?!me$|examples$)[\w-]+", route)
+    ]
     before = {path: items(owner, path) for path in lists}
 
     for reference in (regime["id"], "production"):
         bodies = {"PUT": {"regime_id": reference}, "PATCH": {"expires_at": None}, "POST": {"patients": [PATIENT]}}
         for route in (route for route in GUARDED if "{" in route):
-            named = ids | {"regime_id": reference, "name": "production"}
-            problem(call(other, route, named, bodies.get(route.split()[0])), 404)
+            named = ids | {"regime_id": reference, "name": "production", "service_id": "trial"}
+            body = mapping if route.startswith("PUT /v1/cds") else bodies.get(route.split()[0])
+            problem(call(other, route, named, body), 404)
         problem(other.post_patients({"id": reference}, [PATIENT] * 2000), 404)
         problem(other.post_evaluation(own_cohort, regime_id=reference), 404)
     problem(other.http.post("/v1/jobs", json={"cohort_id": cohort["id"]}), 404)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import chdtri
@@ -15,6 +16,7 @@ from core.regimes.simplex import barrier, best_open, simplex, softmax
 
 # Per patient: the ridge on a rule, and what each unit of variance in the corrections adds to it.
 _SHARPNESS_PENALTY, _NOISE_PENALTY = 0.02, 0.1
+_BLOCKS_TO_CHOOSE = 10
 _FALSE_ALARM = 0.02
 # A column that the starts do not use is penalised about 1 / this as much as the one they use most.
 _IRRELEVANT = 0.01
@@ -111,24 +113,29 @@ class _Problem:
             for part in chunks(len(self.share))
         ]
 
-        def loss_and_gradient(flat: Floats) -> tuple[float, Floats]:
+        def loss_and_gradient(flat: Floats, stride: int) -> tuple[float, Floats]:
             weights = flat.reshape(self.shape) * step
             by_treatment = self.vertices @ weights
             loss, pull = np.vdot(penalty * weights, weights), np.zeros_like(by_treatment)
-            for columns, block_gains, closed in blocks:
+            for columns, block_gains, closed in blocks[::stride]:
                 chances = softmax(by_treatment @ columns.T, closed)
                 weighted = chances * block_gains
                 expected = weighted.sum(axis=0)
                 weighted -= chances * expected
-                loss -= expected.sum()
-                pull += weighted @ columns
+                loss -= stride * expected.sum()
+                pull += stride * (weighted @ columns)
             return float(loss), ((2 * penalty * weights - self.vertices.T @ pull) * step).ravel()
 
-        runs = [
-            minimise(loss_and_gradient, (start / step).ravel(), tolerance=1e-4, max_iterations=self.max_iterations)
-            for start in (starts if resume is None else [resume])
-        ]
+        def descend(start: Floats, stride: int) -> Minimum:
+            loss = partial(loss_and_gradient, stride=stride)
+            return minimise(loss, start.ravel(), tolerance=1e-4, max_iterations=self.max_iterations)
+
+        # In a very large cohort, a part of the patients is enough to choose among the starts.
+        stride = max(len(blocks) // _BLOCKS_TO_CHOOSE, 1) if resume is None else 1
+        runs = [descend(start / step, stride) for start in (starts if resume is None else [resume])]
         best = min(runs, key=lambda run: run.loss)
+        if stride > 1:
+            best = descend(best.point, 1)
         return Minimum((best.point.reshape(self.shape) * step).ravel(), best.loss, best.converged)
 
 

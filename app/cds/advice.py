@@ -1,0 +1,143 @@
+"""From a health record to a card."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from app.cds.fhir import Reading, Record, UnusableError
+from app.cds.mapping import Mapping, needed_columns
+from app.errors import MissingDataError
+from core.errors import Fault, InputError, quote_all
+from core.regimes.predict import Recommender
+from core.regimes.regime import Regime
+
+_SUMMARY_LENGTH = 139
+_REASONS_SHOWN = 3
+_PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
+
+
+class CardSource(BaseModel):
+    label: str
+
+
+class Card(BaseModel):
+    uuid: str
+    summary: str
+    detail: str
+    indicator: Literal["info", "warning"]
+    source: CardSource
+
+
+@dataclass(frozen=True)
+class Advice:
+    stage: dict[str, Any]
+    readings: dict[str, Reading]
+
+
+def mapping_faults(mapping: Mapping, regime: Regime) -> list[Fault]:
+    """A mapping must serve the stage that it names, or else every stage."""
+    if (mapping.stage or 1) > len(regime.stages):
+        return [Fault(f"The regime has no stage {mapping.stage}. Choose an earlier one.", pointer="/stage")]
+    if regime.design.layout == "long" and mapping.stage != 1:
+        return [
+            Fault("A record has no visits, so a long-layout regime serves only stage 1. Set that.", pointer="/stage")
+        ]
+    stages = [mapping.stage] if mapping.stage else range(1, len(regime.stages) + 1)
+    needed = dict.fromkeys(column for stage in stages for column in needed_columns(regime, stage))
+    if unmapped := [column for column in needed if column not in mapping.columns]:
+        return [Fault(f"The regime needs {quote_all(unmapped)}. Map each, or set `stage`.", pointer="/columns")]
+    return []
+
+
+def advise(mapping: Mapping, recommender: Recommender, record: Record) -> Advice | None:
+    """`None` when there is no advice to give."""
+    regime = recommender.regime
+    if faults := mapping_faults(mapping, regime):
+        raise MissingDataError(
+            f"The alias now names a regime that this service's mapping does not fit. {faults[0].detail}"
+        )
+    if record.is_deceased:
+        return None
+    stage = mapping.stage or _next_stage(mapping, regime, record)
+    if stage is None:
+        return None
+    readings = _read(mapping, record, needed_columns(regime, stage))
+    row: dict[str, Any] = {column: reading.value for column, reading in readings.items()}
+    try:
+        (answer,) = recommender.recommend(
+            [{"visits": [row]} if regime.design.layout == "long" else row], stage, explain=True
+        )
+    except InputError as error:
+        raise MissingDataError(*(Fault(fault.detail, fault.column) for fault in error.faults)) from None
+    return Advice(answer["stages"][0], readings) if answer["stages"][0]["treatment"] else None
+
+
+def _next_stage(mapping: Mapping, regime: Regime, record: Record) -> int | None:
+    for rule in regime.stages:
+        columns = regime.treatment_variable(rule.stage).columns
+        if not all(column in mapping.columns for column in columns):
+            return rule.stage
+        if all(reading.value is None for reading in _read(mapping, record, list(columns), strict=True).values()):
+            return rule.stage
+    return None
+
+
+def _read(mapping: Mapping, record: Record, columns: list[str], strict: bool = False) -> dict[str, Reading]:
+    readings, faults = {}, []
+    for column in columns:
+        source = mapping.columns[column]
+        try:
+            readings[column] = record.read(source)
+            if readings[column].value is None and not strict:
+                raise UnusableError("none of the drugs was ordered")
+        except UnusableError as error:
+            readings[column] = Reading(None, str(error))
+            if source.required or strict:
+                faults.append(Fault(f"No value can be had: {error}. Record it, or prefetch it, and ask again.", column))
+    if faults:
+        raise MissingDataError(*faults)
+    return readings
+
+
+def card_for(advice: Advice, mapping: Mapping, regime: Regime, regime_id: str, uuid: str) -> Card:
+    stage = advice.stage
+    cautions = [warning["message"] for warning in stage["warnings"]]
+    if stage["close_call"]:
+        cautions.append(f"This is a close call with {stage['explanation']['runner_up']}.")
+    cautions += [f"The limit on {check.risk} was not shown to hold." for check in regime.constraints if not check.met]
+    if regime.value is None or (regime.value.gain.lower or 0) <= 0:
+        cautions.append("This regime has not been shown to do better than usual care.")
+    sections = {"Cautions": cautions, "Values used": [_worded(*item) for item in advice.readings.items()]}
+    if explanation := stage["explanation"]:
+        reasons = [part["feature"] for part in explanation["contributions"] if part["contribution"] > 0]
+        sections["Why"] = [
+            f"It ranks above {explanation['runner_up']} mainly through {', '.join(reasons[:_REASONS_SHOWN])}."
+        ]
+    lines = [
+        f"**{title}**\n\n" + "\n".join(f"- {plain(item)}" for item in items)
+        for title, items in sections.items()
+        if items
+    ]
+    lines.append(plain(f"Regime {regime_id}. Research software, not an approved medical device."))
+    summary = " ".join(f"Suggested at stage {stage['stage']}: {stage['treatment']}".split())
+    return Card(
+        uuid=uuid,
+        summary=summary if len(summary) <= _SUMMARY_LENGTH else f"{summary[: _SUMMARY_LENGTH - 3]}...",
+        detail="\n\n".join([f"**Suggested:** {plain(stage['treatment'])}", *lines]),
+        indicator="warning" if cautions else "info",
+        source=CardSource(label=mapping.title),
+    )
+
+
+def _worded(column: str, reading: Reading) -> str:
+    return f"{column}: {'missing' if reading.value is None else reading.value}" + (
+        f" ({reading.note})" if reading.note else ""
+    )
+
+
+def plain(text: str) -> str:
+    """Markdown that shows exactly this text, on one line."""
+    entities = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
+    return _PUNCTUATION.sub(lambda mark: entities.get(mark[0], f"\\{mark[0]}"), " ".join(text.split()))

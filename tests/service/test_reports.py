@@ -1,0 +1,109 @@
+import json
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from app.reports.render import batch_report, regime_report
+from app.reports.wording import findings, interval
+from core.regimes.results import Estimate
+from tests.core.studies import ONE_STAGE, fit, one_stage, with_stage
+from tests.core.test_awkward_cohorts import awkward_study
+from tests.service.client import answer
+from tests.service.trial import Trial
+
+MARKUP = '<script>alert("x")</script>'
+FORMULA = r"$\frac{a$ & $b$"
+HEADINGS = [
+    "Patient flow",
+    "Outcomes",
+    "Risks and limits",
+    "Treatment paths",
+    "The rule as a decision tree",
+    "Contributions",
+    "Overlap and balance",
+    "Methods and provenance",
+]
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.texts, self.attributes, self._tag = {}, [], None
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self._tag = tag
+        self.texts.setdefault(tag, [])
+        self.attributes += attrs
+
+    def handle_data(self, data):
+        if data.strip():
+            self.texts[self._tag].append(data)
+
+    @property
+    def links(self):
+        return [value for name, value in self.attributes if name.endswith(("href", "src")) and value[0] != "#"]
+
+
+def test_the_report_outlives_its_cohort_and_travels_with_an_export(local):
+    cohort = local.upload(Trial())
+    regime = local.fit(cohort, variant="constrained", constraints={"limits": {"nausea": 1.5}})
+    before = local.http.get(f"/v1/regimes/{regime['id']}/report")
+    page = Page(before.text)
+    assert before.headers["content-type"].startswith("text/html") and not page.links and "script" not in page.texts
+    assert [title for title in page.texts["h2"] if title in HEADINGS] == HEADINGS
+    assert "All limits on side effects hold together, at 90% confidence." in page.texts["p"]
+    assert local.http.delete(f"/v1/cohorts/{cohort['id']}").status_code == 204
+    assert local.http.get(f"/v1/regimes/{regime['id']}/report").text == before.text
+    exported = local.http.get(f"/v1/regimes/{regime['id']}/export").content
+    imported = answer(local.http.post("/v1/regimes/import", content=exported), 201)
+    assert Page(local.http.get(f"/v1/regimes/{imported['id']}/report").text).texts["td"] == page.texts["td"]
+
+
+def test_a_batch_is_plotted_as_efficacy_against_risk(local):
+    body = {"cohort_id": local.upload(Trial())["id"], "variant": "constrained", "sweep": {"contraction": [0.9, 1.2]}}
+    batch = answer(local.http.post("/v1/jobs/batch", json=body), 202)
+    answer(local.http.get(f"/v1/jobs/batch/{batch['id']}", params={"wait": 180}))
+    assert "Burden of nausea" in Page(local.http.get(f"/v1/jobs/batch/{batch['id']}/report").text).texts["text"]
+
+
+def test_markup_and_dollar_signs_stay_text_in_pages_and_plots():
+    columns = one_stage()
+    columns |= {
+        MARKUP: columns["x"],
+        FORMULA: columns["z"] > 1,
+        "drug": np.where(columns["drug"] == "new", MARKUP, FORMULA),
+    }
+    design = with_stage(ONE_STAGE, covariates=[MARKUP], risks={FORMULA: FORMULA})
+    regime = fit(columns, design, validate=True, variant="constrained")
+    page, sweep = Page(regime_report(regime)), Page(batch_report("b", [("r", regime)], 1))
+    assert "script" not in page.texts and "script" not in sweep.texts
+    assert {MARKUP, FORMULA} <= set(page.texts["text"]) & set(page.texts["th"]) & set(page.texts["strong"])
+    assert f"Burden of {FORMULA}" in sweep.texts["text"]
+
+
+def test_the_opening_sentences_claim_only_what_was_shown():
+    assert "it improved" in findings(fit(one_stage(1500), validate=True))[1]
+    assert "No gain over observed care was shown" in findings(fit(one_stage(effect=lambda x: 0), validate=True))[1]
+    assert "not validated" in findings(fit(one_stage()))[1]
+
+
+@pytest.mark.parametrize(
+    ("figures", "shown"),
+    [
+        ((0.65123, 0.4301, 0.8219), "0.65 (0.43 to 0.82)"),
+        ((2, 1, 3), "2 (1 to 3)"),
+        ((None, 12, None), "at least 12"),
+        ((None, None, None), "not estimable"),
+    ],
+)
+def test_intervals_are_written_to_their_precision(figures, shown):
+    assert interval(Estimate(**dict(zip(("estimate", "lower", "upper"), figures, strict=True)))) == shown
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3, 4, 5, 6])
+def test_awkward_regimes_have_reports(seed):
+    columns, design, settings = awkward_study(np.random.default_rng(seed))
+    page = Page(regime_report(fit(columns, design, validate=seed != 6, **settings)))
+    assert set(HEADINGS) <= set(page.texts["h2"]) and "None" not in json.dumps(page.texts["td"])
