@@ -31,7 +31,9 @@ def create_celery(settings: Settings) -> Celery:
         worker_cancel_long_running_tasks_on_connection_loss=False,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
-        broker_transport_options={"socket_connect_timeout": 2, "socket_timeout": 5},
+        # An emulated acknowledgement that fails, because Redis is down, keeps the worker's one slot for ever.
+        # Nothing needs it: the sweep sends lost messages again.
+        broker_transport_options={"socket_connect_timeout": 2, "socket_timeout": 5, "ack_emulation": False},
     )
     return celery
 

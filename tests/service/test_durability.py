@@ -223,6 +223,15 @@ def test_redis_down_and_then_empty(celery_site):
         assert site.assert_done_once(job)["attempts"] == 1
 
 
+def test_a_worker_that_finishes_a_job_while_redis_is_down_takes_the_next(celery_site):
+    site = celery_site
+    with site.mid_fit() as job:
+        site.stop_redis()
+    site.assert_done_once(job)
+    site.start_redis()
+    site.assert_done_once(site.submit())
+
+
 def test_postgres_crashes_in_mid_fit(celery_site):
     site = celery_site
     with site.mid_fit() as running:
