@@ -13,4 +13,5 @@ EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=8s --start-period=30s \
     CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8000/readyz', timeout=7)"]
 ENTRYPOINT ["rqdtr"]
+# This refuses to start until a key exists: run the image once with `keys create --role admin`.
 CMD ["serve", "--host", "0.0.0.0"]

@@ -1,4 +1,5 @@
 # Needs POSTGRES_PASSWORD and REDIS_PASSWORD, in the environment or in .env. See docs/operations.md.
+# The API starts only once a key exists: docker compose run --rm api keys create --role admin
 name: rqdtr
 
 x-rqdtr: &rqdtr
