@@ -19,6 +19,7 @@ from core.evaluation.value import Arm, Frame, summarise_value
 from core.fitting.censoring import FollowUp
 from core.fitting.folds import assign_folds
 from core.fitting.risk_limits import largest_burden
+from core.fitting.risks import RiskRanges
 from core.fitting.rules import Decisions, Progress, part_of
 from core.fitting.sample import Preparation, Sample
 from core.fitting.settings import FitSettings
@@ -39,6 +40,7 @@ class CrossFit:
     settings: FitSettings
     follow_up: FollowUp | None
     estimator: Literal["augmented", "ipw"] = "augmented"
+    risk_ranges: RiskRanges | None = None
 
     def value(self, procedure: Procedure, progress: Progress, with_sequences: bool) -> Value:
         cohort, settings, frame = self.cohort, self.settings, self._frame()
@@ -52,7 +54,7 @@ class CrossFit:
             # Weighting alone fits no outcome model, so the paper's estimator learns propensities from everyone.
             training = cohort.take(folds != k) if self.estimator == "augmented" else cohort
             held = cohort.take(folds == k)
-            preparation = Preparation(training, settings)
+            preparation = Preparation(training, settings, self.risk_ranges)
             bench = Workbench(preparation.sample(training))
             decider = procedure(bench, preparation, part_of(share, 0, 0.6))
             scorer = Scorer(

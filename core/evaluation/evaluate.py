@@ -16,6 +16,7 @@ from core.evaluation.crossfit import CrossFit, Decider, fixed_decisions
 from core.evaluation.diagnostics import diagnose, diagnostic_notices
 from core.evaluation.transfer import Transfer, compatibility_faults
 from core.fitting.censoring import within_follow_up
+from core.fitting.risks import RiskRanges
 from core.fitting.rules import Progress
 from core.fitting.sample import Preparation, Sample
 from core.fitting.settings import (
@@ -93,7 +94,8 @@ def evaluate(
         notices.insert(0, Notice(code="training_cohort", message=message))
     cohort, follow_up = within_follow_up(cohort)
     resolved = settings.resolved(regime)
-    preparation = Preparation(cohort, resolved)
+    ranges = _training_ranges(regime, cohort.design) if regime else {}
+    preparation = Preparation(cohort, resolved, ranges)
     sample = preparation.sample(cohort)
     decider: Decider
     if regime:
@@ -106,7 +108,7 @@ def evaluate(
         def decider(_: Cohort, patients: Sample) -> list[np.ndarray]:
             return fixed_decisions(cohort, patients, labels)
 
-    crossfit = CrossFit(cohort, sample, resolved, follow_up, settings.estimator)
+    crossfit = CrossFit(cohort, sample, resolved, follow_up, settings.estimator, ranges)
     value = crossfit.value(lambda *_: decider, progress or (lambda _: None), with_sequences=False)
     diagnostics = diagnose(cohort, preparation, sample, decider(cohort, sample), [], converged=True)
     stated = {notice.code for notice in value.warnings}
@@ -115,6 +117,15 @@ def evaluate(
         *(n for n in diagnostic_notices(diagnostics, sample, resolved) if n.code not in stated),
     ]
     return value.model_copy(update={"warnings": tuple(notices)})
+
+
+def _training_ranges(regime: Regime, design: Design) -> RiskRanges:
+    """A burden compares with the regime's limits only on the scale that they were set on."""
+
+    def scaling(of: Design, name: str) -> dict[str, object]:
+        return of.risk_scale(name).model_dump(exclude={"weight"})
+
+    return {n: ends for n, ends in regime.risk_ranges.items() if scaling(design, n) == scaling(regime.design, n)}
 
 
 def _spelling(cohort: Cohort, stage: int, text: str) -> str:

@@ -119,7 +119,8 @@ def _converted(values: Floats, source: Variable, wanted: Variable) -> Floats:
     codes = np.array(codes_among(wanted, texts))
     if source.kind == "flag" and np.isnan(codes).all():
         codes = np.array(codes_among(wanted, ["yes" if x else "no" for x in distinct]))
-    if np.isnan(codes).all() and len(codes) if wanted.kind == "category" else np.isnan(codes).any():
+    unread = np.isnan(codes)
+    if unread.all() and len(codes) and any(wanted.levels) if wanted.kind == "category" else unread.any():
         detail = "Its values are not of the kind that the regime was trained on. Code them as in the training cohort."
         raise InputError(Fault(detail, wanted.columns[-1]))
     converted = values.copy()

@@ -72,6 +72,7 @@ def fit_regime(cohort: Cohort, settings: FitSettings, progress: Progress | None 
         value=value,
         diagnostics=diagnostics,
         portrait=portray(cohort, preparation, sample, decisions),
+        risk_ranges=preparation.risk_ranges,
         tuned=learned.tuned,
         warnings=tuple(notices),
         provenance=provenance,

@@ -6,6 +6,8 @@ from core.arrays import Floats
 from core.cohorts.cohort import Cohort
 from core.fitting.settings import Aggregate, Utility
 
+RiskRanges = dict[str, tuple[float, float]]
+
 
 def learn_risk_range(cohort: Cohort, name: str) -> tuple[float, float]:
     """The raw values that count as 0 and as 1. A threshold's far end is the 1st or 99th training percentile."""

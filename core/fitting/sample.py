@@ -12,7 +12,7 @@ from core.cohorts.unknown import Losses, losses
 from core.fitting.attrition import Attrition
 from core.fitting.censoring import Censoring
 from core.fitting.propensity import PropensityModel
-from core.fitting.risks import learn_risk_range, risk_penalty, risk_score, running_burden, scaled_risk
+from core.fitting.risks import RiskRanges, learn_risk_range, risk_penalty, risk_score, running_burden, scaled_risk
 from core.fitting.settings import FitSettings, Utility
 from core.regimes.encoding import Encoding, learn_encoding, snapped
 from core.regimes.offers import Offers, learn_offers
@@ -114,7 +114,8 @@ class Sample:
 class Preparation:
     """The encodings, propensities, risk scales and reweighting learned from a training cohort."""
 
-    def __init__(self, cohort: Cohort, settings: FitSettings) -> None:
+    def __init__(self, cohort: Cohort, settings: FitSettings, risk_ranges: RiskRanges | None = None) -> None:
+        """`risk_ranges` are kept in place of learning them."""
         self.settings = settings
         self.encodings: list[Encoding] = []
         self.offers: list[Offers] = []
@@ -126,7 +127,8 @@ class Preparation:
             self.offers.append(learn_offers(in_force, given, cohort.treatment_variable(stage).levels, settings.exclude))
             features, possible = self.encodings[-1].standardised(values), self._possible(cohort, stage, given, in_force)
             self._propensities.append(PropensityModel.learn(cohort, stage, features, given, possible))
-        self.risk_ranges = {name: learn_risk_range(cohort, name) for name in cohort.design.risk_names}
+        kept = risk_ranges or {}
+        self.risk_ranges = {name: kept.get(name) or learn_risk_range(cohort, name) for name in cohort.design.risk_names}
         self._attrition: list[Attrition] = []
         by_pattern: dict[bytes, Attrition] = {}
         for lost in _losses(cohort):

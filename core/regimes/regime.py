@@ -10,7 +10,7 @@ from core.arrays import Floats, Integers, Mask
 from core.cohorts.design import Design
 from core.cohorts.restrictions import listed, rules_in_force
 from core.cohorts.variables import Variable, planned_variables
-from core.document import Document, Notice
+from core.document import Document, Notice, Number
 from core.fitting.settings import FitSettings
 from core.regimes.encoding import Encoding
 from core.regimes.kernel import GaussianPart, Matrix
@@ -73,6 +73,8 @@ class Regime(Document):
     """Out of sample, and null without validation."""
     diagnostics: Diagnostics
     portrait: Portrait
+    risk_ranges: dict[str, tuple[Number, Number]] = {}
+    """The raw values of each risk that count as 0 and as 1."""
     tuned: dict[str, float] = {}
     """What the fit chose from the data."""
     warnings: tuple[Notice, ...] = ()
@@ -84,6 +86,8 @@ class Regime(Document):
     def _parts_agree(self) -> Self:
         if len(self.design.stages) != (1 if self.design.layout == "long" else len(self.stages)):
             raise ValueError("The design and the regime must have the same stages")
+        if any(low == high for low, high in self.risk_ranges.values()):
+            raise ValueError("The ends of a risk's range must differ")
         untyped = [v.model_copy(update={"kind": "number", "levels": (), "aliases": {}}) for v in self.variables]
         if untyped != planned_variables(self.design, len(self.stages)):
             raise ValueError("The variables must be those that the design names")

@@ -175,3 +175,11 @@ def test_a_rule_that_only_dodges_its_training_side_effects_claims_nothing():
     design = with_stage(ONE_STAGE, covariates=list(noise), risks={"bleed": "bleed"})
     (check,) = fit(columns, design, estimator="q_learning", variant="constrained").constraints
     assert not check.met and check.estimate == pytest.approx(0.3, abs=0.06)
+
+
+def test_an_evaluation_scales_a_risk_as_training_did():
+    design = with_stage(ONE_STAGE, risks={"high": "level"}) | {"risks": {"high": {"above": 0}}}
+    columns = one_stage()
+    regime, top = fit(columns | {"level": columns["z"]}, design), np.percentile(columns["z"], 99)
+    value = evaluate(cohort_of(columns | {"level": columns["z"] / 4}, design), EvaluationSettings(), regime)
+    assert value.observed.risks["high"].estimate == pytest.approx(np.clip(columns["z"] / 4 / top, 0, 1).mean())
