@@ -1,0 +1,126 @@
+// The form that gives each column its role.
+
+import { box, button, card, el, fill, hint } from "./dom.js";
+import { draftScale, draftStage, riskNames, stagesInUse, toDesign, toDraft } from "./draft.js";
+import { checklist, field, group, input, numberInput, pointerTo, select } from "./forms.js";
+
+const NO_COLUMN = [undefined, "None"];
+const NUMBER = { type: "number", step: "any", required: true };
+
+export function designEditor(design, columns) {
+  const draft = toDraft(design);
+  const names = columns.map(({ name }) => name);
+  const options = names.map((name) => [name, name]);
+  const [node, scales] = [el("div"), el("div")];
+
+  const column = (label, owner, key, pointer, help) => field(label, select(owner, key, options), pointer, help);
+  const optional = (label, owner, key, pointer, help) =>
+    field(label, select(owner, key, [NO_COLUMN, ...options]), pointer, help);
+  const action = (text, change, more) => button(text, () => { change(); draw(); }, more);
+  const removal = (rows, index, what) => action("Remove", () => rows.splice(index, 1), { "aria-label": `Remove ${what}` });
+
+  /** Focus returns to the same position, which after "Add" is the first new control. */
+  function draw() {
+    const controls = () => [...node.querySelectorAll("input, select, button")];
+    const position = controls().indexOf(document.activeElement);
+    drawScales();
+    fill(node, studyCard(), stagesInUse(draft).map(stageCard),
+      draft.layout === "wide" && box("actions", action("Add a stage", () => draft.stages.push(draftStage()))),
+      scales, categoriesCard());
+    controls()[position]?.focus();
+  }
+
+  function outcomeFields(label, choice, pointer, compound, parts) {
+    const kinds = [["none", "None"], ["column", "One column"], ["parts", compound]];
+    return [
+      field(label, select(choice, "kind", kinds, draw), choice.kind === "column" ? null : pointer),
+      choice.kind === "column" && column(`${label} column`, choice, "column", pointer),
+      choice.kind === "parts" && parts.map(([key, text]) => column(text, choice.parts, key, `${pointer}/${key}`)),
+    ];
+  }
+
+  function studyCard() {
+    const layouts = [["wide", "One row per patient"], ["long", "One row per visit"]];
+    const directions = [[true, "Higher is better"], [false, "Lower is better"]];
+    return card("Study", box("fields",
+      optional("Patient id", draft, "id", "/id"),
+      field("Layout", select(draft, "layout", layouts, draw), "/layout"),
+      draft.layout === "long" && [
+        column("Ordering column", draft, "stage", "/stage", "Numbers or dates."),
+        field("Horizon", numberInput(draft, "horizon"), "/horizon", "Keep only the first so many visits."),
+      ],
+      field("Direction of outcomes", select(draft, "higher_is_better", directions), "/higher_is_better"),
+      optional("Drop-out", draft, "dropout", "/dropout", "Yes if lost to follow-up."),
+      outcomeFields("Final outcome", draft.final_outcome, "/final_outcome", "A censored time",
+        [["time", "Time"], ["event", "Event observed"]])),
+    Object.keys(draft.recode ?? {}).length > 0 && hint(`The design's recoding is kept for: ${Object.keys(draft.recode).join(", ")}.`));
+  }
+
+  function stageCard(stage, index) {
+    const at = `/stages/${index}`;
+    const heading = draft.layout === "long" ? "Every stage" : `Stage ${index + 1}`;
+    const factors = [...stage.treatment.keys()].slice(1);
+    const section = card(heading,
+      box("fields",
+        column("Treatment", stage.treatment, 0, `${at}/treatment`),
+        factors.map((k) => optional(`Treatment factor ${k + 1}`, stage.treatment, k)),
+        outcomeFields("Outcome", stage.outcome, `${at}/outcome`, "After minus before", [["before", "Before"], ["after", "After"]]),
+        action("Add a treatment factor", () => stage.treatment.push(undefined))),
+      group("Covariates", `${at}/covariates`, hint("What is newly known before this decision. Earlier stages are included already."),
+        checklist(names, stage.covariates)),
+      group("Risks", `${at}/risks`,
+        stage.risks.map((risk, k) => box("fields",
+          field("Risk name", input(risk, "name", {}, drawScales)),
+          column("Risk column", risk, "value"),
+          removal(stage.risks, k, `risk ${k + 1}`))),
+        action("Add a risk", () => stage.risks.push({ name: "" }))),
+      propensityGroup(stage, `${at}/propensity`),
+      stage.allowed?.length > 0 && el("div", { "data-pointer": `${at}/allowed` },
+        hint(`The design's rules on allowed treatments are kept: ${stage.allowed.length}.`)),
+      stagesInUse(draft).length > 1 && action(`Remove stage ${index + 1}`, () => draft.stages.splice(index, 1)));
+    section.setAttribute("aria-label", heading);
+    section.dataset.pointer = at;
+    return section;
+  }
+
+  function propensityGroup({ propensity, treatment }, pointer) {
+    const kinds = [["none", "Estimated from the data"], ["parts", "Known, by treatment"], ["column", "Known, in a column"]];
+    function changed() {
+      const levels = columns.find(({ name }) => name === treatment[0])?.levels ?? ["", ""];
+      if (propensity.kind === "parts" && !propensity.rows.length) propensity.rows = levels.map((name) => ({ name }));
+      draw();
+    }
+    return group("Assignment of treatment", pointer,
+      box("fields", field("Propensities", select(propensity, "kind", kinds, changed)),
+        propensity.kind === "column" && column("Propensity column", propensity, "column")),
+      propensity.kind === "parts" && [
+        propensity.rows.map((row, k) => box("fields",
+          field("Treatment label", input(row, "name")),
+          field("Probability", numberInput(row, "value")),
+          removal(propensity.rows, k, `probability ${k + 1}`))),
+        action("Add a label", () => propensity.rows.push({ name: "" })),
+      ]);
+  }
+
+  function drawScales() {
+    const kinds = [["none", "0 to 1, or yes/no"], ["range", "Rescale a range"], ["below", "Harmful below"], ["above", "Harmful above"]];
+    const groups = riskNames(draft).map((name) => {
+      if (!draft.risks.has(name)) draft.risks.set(name, draftScale());
+      const scale = draft.risks.get(name);
+      return group(name, pointerTo("risks", name), box("fields",
+        field("Weight", numberInput(scale, "weight"), pointerTo("risks", name, "weight")),
+        field("Scaling", select(scale, "kind", kinds, draw)),
+        scale.kind === "range" && ["Low", "High"].map((end, k) => field(end, input(scale.range, k, NUMBER))),
+        ["below", "above"].includes(scale.kind) && field("Threshold", input(scale, scale.kind, NUMBER))));
+    });
+    fill(scales, groups.length > 0 && card("Scaling of risks", groups));
+  }
+
+  function categoriesCard() {
+    const numeric = columns.filter(({ type }) => type === "number").map(({ name }) => name);
+    return card("Categories", group("Numbers that are codes, such as a site", "/categorical", checklist(numeric, draft.categorical)));
+  }
+
+  draw();
+  return { node, design: () => toDesign(draft) };
+}

@@ -1,0 +1,88 @@
+// Turns a design into the shape that its form edits, and back. Parts that the form does not show pass through.
+
+import { fieldProblem } from "./api.js";
+
+const SCALINGS = ["range", "below", "above"];
+
+/** A role that is absent, one column, or an object of parts. */
+function choiceOf(value) {
+  if (value == null) return { kind: "none", parts: {} };
+  return typeof value === "string" ? { kind: "column", column: value, parts: {} } : { kind: "parts", parts: { ...value } };
+}
+
+function chosen(choice, pointer, parts = choice.parts) {
+  if (choice.kind === "column" && !choice.column) throw fieldProblem(pointer, "Choose a column.");
+  return { column: choice.column, parts }[choice.kind];
+}
+
+/** An object from rows, in which a repeated name would silently replace another. */
+function byName(rows, pointer) {
+  if (new Set(rows.map(({ name }) => name)).size < rows.length || rows.some((row) => !row.name || row.value == null)) {
+    throw fieldProblem(pointer, "Fill in or remove each row, and give no two the same name.");
+  }
+  return Object.fromEntries(rows.map(({ name, value }) => [name, value]));
+}
+
+const rowsOf = (object) => Object.entries(object ?? {}).map(([name, value]) => ({ name, value }));
+
+export function draftStage(stage = {}) {
+  const propensity = choiceOf(stage.propensity);
+  return {
+    ...stage,
+    covariates: [...(stage.covariates ?? [])],
+    treatment: [stage.treatment].flat(),
+    outcome: choiceOf(stage.outcome),
+    risks: rowsOf(stage.risks),
+    propensity: { ...propensity, rows: rowsOf(propensity.parts) },
+  };
+}
+
+export function draftScale(scale = {}) {
+  const kind = SCALINGS.find((each) => scale[each] != null) ?? "none";
+  return { weight: 1, ...scale, kind, range: [...(scale.range ?? [])] };
+}
+
+export const toDraft = (design) => ({
+  layout: "wide",
+  higher_is_better: true,
+  ...design,
+  categorical: [...(design.categorical ?? [])],
+  stages: design.stages.map((stage) => draftStage(stage)),
+  final_outcome: choiceOf(design.final_outcome),
+  risks: new Map(rowsOf(design.risks).map(({ name, value }) => [name, draftScale(value)])),
+});
+
+export const stagesInUse = (draft) => (draft.layout === "long" ? draft.stages.slice(0, 1) : draft.stages);
+
+export const riskNames = (draft) =>
+  [...new Set(stagesInUse(draft).flatMap((stage) => stage.risks.map(({ name }) => name)))].filter(Boolean);
+
+function stageDesign(stage, index) {
+  const at = `/stages/${index}`;
+  const factors = stage.treatment.filter(Boolean);
+  if (!factors.length) throw fieldProblem(`${at}/treatment`, "Choose the column that holds the treatment.");
+  const known = stage.propensity.kind === "parts" && byName(stage.propensity.rows, `${at}/propensity`);
+  return {
+    ...stage,
+    treatment: factors.length > 1 ? factors : factors[0],
+    outcome: chosen(stage.outcome, `${at}/outcome`),
+    risks: byName(stage.risks, `${at}/risks`),
+    propensity: chosen(stage.propensity, `${at}/propensity`, known),
+  };
+}
+
+function scaleDesign({ kind, ...scale }) {
+  for (const other of SCALINGS) if (other !== kind) delete scale[other];
+  return scale;
+}
+
+export const toDesign = (draft) => ({
+  ...draft,
+  ...(draft.layout === "wide" && { stage: undefined, horizon: undefined }),
+  stages: stagesInUse(draft).map(stageDesign),
+  final_outcome: chosen(draft.final_outcome, "/final_outcome"),
+  risks: Object.fromEntries(riskNames(draft)
+    .map((name) => [name, draft.risks.get(name)])
+    .filter(([, { kind, weight }]) => kind !== "none" || weight !== 1)
+    .map(([name, scale]) => [name, scaleDesign(scale)])),
+});

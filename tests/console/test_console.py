@@ -1,0 +1,216 @@
+"""The console, used in headless Chromium as a person would use it."""
+
+import json
+
+import numpy as np
+from playwright.sync_api import expect
+
+from tests.service.client import ENDLESS, QUICK, answer, problem, serving
+from tests.service.processes import run
+from tests.service.trial import Trial
+
+MARKUP = "<img src=x onerror=alert(1)>"
+LABELS = ("<b>bold</b>", "=1+1 $x$ **y**")
+
+
+def press(scope, name):
+    scope.get_by_role("button", name=name, exact=True).press("Enter")
+
+
+def follow(page, name):
+    page.get_by_role("link", name=name, exact=True).press("Enter")
+
+
+def control(scope, label):
+    return scope.get_by_label(label, exact=True)
+
+
+def stage(page, number):
+    return page.get_by_role("region", name=f"Stage {number}", exact=True)
+
+
+def attach(page, label, name, text):
+    control(page, label).set_input_files({"name": name, "mimeType": "text/plain", "buffer": text.encode()})
+
+
+def save_cohort(page):
+    with page.expect_response("**/v1/cohorts") as saved:
+        press(page, "Save cohort")
+    assert saved.value.status == 201, saved.value.text()
+    return saved.value.json()
+
+
+def advise(page, number):
+    """The patient that the page sent, once it shows what the service advised."""
+    with page.expect_response("**/predict") as answered:
+        press(stage(page, number), "Get advice")
+    (advice,) = answered.value.json()["recommendations"][0]["stages"]
+    expect(stage(page, number).locator(".verdict strong")).to_have_text(advice["treatment"])
+    return answered.value.request.post_data_json["patients"][0]
+
+
+def mark_unknown(scope):
+    for box in scope.get_by_role("checkbox").all():
+        box.press("Space")
+
+
+def fits_the_screen(page):
+    return page.locator("html").evaluate("root => root.scrollWidth <= root.clientWidth")
+
+
+def test_poats_from_file_to_advice(visit, service, trials):
+    page = visit(service)
+    control(page, "Table of patients").set_input_files(trials / "ctn0030_poats.csv")
+    press(page, "Read file")
+    control(stage(page, 1), "Outcome column").select_option("n_neg_first4_1")
+    for column in ("when_1", "n_neg_first4_1", "withdrawal_max_1"):
+        control(stage(page, 2), column).uncheck()
+    for number in (1, 2):
+        control(stage(page, number), "Risk name").fill("withdrawal")
+        control(stage(page, number), "Propensities").select_option("parts")
+        for probability in control(stage(page, number), "Probability").all():
+            probability.fill("0.5")
+    assert fits_the_screen(page)
+    cohort = save_cohort(page)
+    design = json.loads((trials / "ctn0030_poats.design.json").read_text())
+    assert (
+        cohort["design"]
+        == answer(service.post_cohort((trials / "ctn0030_poats.csv").read_bytes(), design), 201)["design"]
+    )
+    expect(control(page, "Warnings")).to_contain_text("293")
+
+    control(page, "Variant").select_option("constrained")
+    control(page, "Limit on withdrawal").fill("0.9")
+    press(page, "Fit regime")
+    follow(page, "Read the report")
+    expect(page.frame_locator("iframe").locator("body")).to_contain_text("653")
+    with page.expect_download() as download:
+        follow(page, "Download")
+    assert "653" in download.value.path().read_text()
+    control(page, "Alias name").fill("poats")
+    press(page, "Set alias")
+    expect(page.get_by_role("status")).to_have_text("poats now names this regime.")
+
+    other = service.fit(cohort, tau=0.5, **QUICK)
+    follow(page, "Regimes")
+    for name in ("poats", other["id"]):
+        control(page, f"Compare {name}").check()
+    expect(page.get_by_role("row", name="Limit on withdrawal").get_by_role("cell")).to_contain_text(["0.9, met", ""])
+    assert fits_the_screen(page)
+
+    page.goto(f"{service.url}/#/patient/poats")
+    press(page, "Get advice")
+    expect(control(page, "age")).to_be_focused()
+    expect(control(page, "age")).to_have_accessible_description("Enter a value, or mark it unknown.")
+    mark_unknown(stage(page, 1))
+    control(page, "age is unknown").uncheck()
+    control(page, "age").fill("41")
+    assert advise(page, 1) == dict.fromkeys(design["stages"][0]["covariates"]) | {"age": "41"}
+    expect(control(page, "Warnings")).to_contain_text("imputed")
+    press(page, "Continue to stage 2")
+    control(page, "Treatment received at stage 1").select_option("Outpatient BUP + SMM")
+    mark_unknown(stage(page, 2))
+    assert advise(page, 2)["treatment_1"] == "Outpatient BUP + SMM"
+    assert fits_the_screen(page)
+    control(page, "age").fill("42")
+    expect(page.locator(".verdict")).to_have_count(0)
+
+
+def test_an_example_keeps_its_design_and_its_fit_can_be_cancelled(visit, service):
+    page = visit(service)
+    control(page, "Example").select_option("sepsis")
+    press(page, "Load example")
+    expect(page.locator(".badge")).to_have_text("Simulated")
+    cohort, example = save_cohort(page), answer(service.http.get("/v1/examples/sepsis"))
+    assert cohort["design"] == answer(service.post_cohort(example["csv"].encode(), example["design"]), 201)["design"]
+
+    control(page, "Tau").fill("7")
+    press(page, "Fit regime")
+    expect(page.locator(".field", has=control(page, "Tau")).locator(".error")).to_be_visible()
+    # It holds the only worker, so the next job cannot finish before it is cancelled.
+    ahead = service.submit(cohort, **ENDLESS)
+    control(page, "Tau").fill("0.3")
+    press(page, "Fit regime")
+    press(page, "Cancel job")
+    expect(page.get_by_role("status")).to_have_text("Cancelled")
+    assert service.job({"id": page.url.rpartition("/")[2]})["status"] == "cancelled"
+    service.cancel(ahead)
+
+
+def test_long_layout_with_markup_stays_text_and_errors_find_their_fields(visit, service):
+    rng = np.random.default_rng(0)
+    rows = [f"{i // 2},{i % 2},{rng.normal():.3f},{rng.choice(LABELS)},{rng.normal():.3f},{i % 5}" for i in range(300)]
+    entry = {"covariates": [MARKUP], "treatment": "drug", "outcome": "y", "risks": {MARKUP: "harm"}}
+    design = {"id": "who", "layout": "long", "stage": "visit", "stages": [entry], "recode": {"y": {"-99": None}}}
+    page = visit(service)
+    attach(page, "Table of patients", f"{MARKUP}.csv", "\n".join([f"who,visit,{MARKUP},drug,y,harm", *rows]))
+    attach(page, "Design file", "design.json", json.dumps(design))
+    press(page, "Read file")
+    press(page, "Save cohort")
+    expect(page.locator(".field", has=control(page, "Risk column"))).to_contain_text("outside [0, 1]")
+    expect(control(page, "Risk column")).to_be_focused()
+    control(page, "Scaling").press("ArrowDown")
+    expect(control(page, "Scaling")).to_be_focused()
+    control(page, "Low").fill("0")
+    control(page, "High").fill("4")
+    injected = page.locator("main img, main b")
+    assert injected.count() == 0
+    cohort = save_cohort(page)
+    assert cohort["design"]["recode"] == design["recode"]
+    expect(page.get_by_role("table")).to_contain_text(LABELS[0])
+
+    page.goto(f"{service.url}/#/patient/{service.fit(cohort, **QUICK)['id']}")
+    control(page, f"{MARKUP} (stage 1)").fill(LABELS[0])
+    press(page, "Get advice")
+    expect(page.locator(".field .error")).to_contain_text(LABELS[0])
+    control(page, f"{MARKUP} (stage 1)").fill("0.5")
+    assert advise(page, 1) == {"visits": [{MARKUP: "0.5"}]}
+    press(page, "Continue to stage 2")
+    control(page, "Treatment received at stage 1").select_option(LABELS[1])
+    mark_unknown(stage(page, 2))
+    first, second = advise(page, 2)["visits"]
+    assert (first["drug"], second) == (LABELS[1], {MARKUP: None})
+    expect(stage(page, 2).locator(".advice")).to_contain_text(MARKUP)
+    assert injected.count() == 0
+
+
+def test_keys_and_roles(visit, service, tmp_path):
+    regime = service.fit(service.upload(Trial()), **QUICK)
+    with serving(tmp_path) as keyed:
+        answer(
+            keyed.http.post("/v1/regimes/import", json=answer(service.http.get(f"/v1/regimes/{regime['id']}/export"))),
+            201,
+        )
+        admin = run(tmp_path, "keys", "create", "--role", "admin").stdout.strip()
+        keyed.http.headers["Authorization"] = f"Bearer {admin}"
+        clinician = answer(keyed.http.post("/v1/keys", json={"role": "clinician"}), 201)
+        page = visit(keyed)
+
+        def sign_in(key):
+            control(page, "Key").fill(key)
+            control(page, "Key").press("Enter")
+
+        sign_in("wrong")
+        expect(page.locator(".field .error")).to_contain_text("not valid")
+        sign_in(admin)
+        expect(page.locator("nav a")).to_have_text(["Data", "Fit", "Jobs", "Regimes", "Patient"])
+        press(page, "Sign out")
+        sign_in(clinician["key"])
+        expect(page.locator("nav a")).to_have_text(["Regimes", "Patient"])
+        page.reload()
+        page.locator("tbody a").click()
+        expect(page.locator("iframe")).to_be_visible()
+        assert control(page, "Alias name").count() == 0
+        keyed.http.delete(f"/v1/keys/{clinician['id']}")
+        follow(page, "Patient")
+        expect(control(page, "Key")).to_be_focused()
+
+
+def test_the_reference_loads_from_the_service_alone(visit, service):
+    expect(visit(service, "/docs").locator("#reference")).to_contain_text("/v1/examples")
+
+
+def test_only_listed_files_and_examples_are_served(service):
+    assert "default-src 'none'" in service.http.get("/").headers["content-security-policy"]
+    for path in ("/static/routes.py", "/static/swagger-editor.js", "/v1/examples/none"):
+        assert problem(service.http.get(path), 404)["detail"].startswith("There is no")
