@@ -1,21 +1,21 @@
 """The `rqdtr` command. Commands import what they need late: help is then quick, and BLAS threads can be limited."""
 
-import json
-import sys
 import threading
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 
-from rqdtr import _keys, _simulation
+from rqdtr import _file_commands, _keys
 from rqdtr._keys import DataDir
+from rqdtr._terminal import fail
 from worker.threads import limit_blas_threads
 
 # Typer's own tracebacks can show local variables, which may hold patient values.
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+cli.add_typer(_file_commands.cli)
 cli.add_typer(_keys.cli, name="keys")
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
@@ -31,12 +31,7 @@ def main() -> None:
 
         if not isinstance(error, InputError):
             raise
-        _quit(str(error))
-
-
-def _quit(message: str) -> NoReturn:
-    typer.echo(f"Error: {message}", err=True)
-    sys.exit(1)
+        fail(*map(str, error.faults))
 
 
 def _show_version(wanted: bool) -> None:
@@ -93,7 +88,7 @@ def worker(
 
     settings = _service.load_settings(workers=concurrency)
     if not settings.broker_url:
-        _quit("A worker needs RQDTR_DATABASE_URL and RQDTR_BROKER_URL. Without them, `rqdtr serve` runs its own.")
+        fail("A worker needs RQDTR_DATABASE_URL and RQDTR_BROKER_URL. Without them, `rqdtr serve` runs its own.")
     _service.migrate(settings)
     raise typer.Exit(work(settings))
 
@@ -105,37 +100,3 @@ def migrate(data_dir: DataDir = None) -> None:
 
     _service.migrate(_service.load_settings(data_dir=data_dir))
     typer.echo("The database is up to date.")
-
-
-@cli.command()
-def simulate(
-    scenario: Annotated[
-        str,
-        typer.Argument(
-            help="The paper's A to F; the look-alikes depression and sepsis; or the stress tests curved-confounding, "
-            "wide-spread, whole-numbers, heavy-tails, no-effect and many-covariates."
-        ),
-    ],
-    out: Annotated[Path, typer.Option(dir_okay=False, help="The CSV file to write. Its design goes beside it.")],
-    patients: Annotated[
-        int | None,
-        typer.Option(min=1, max=2_000_000, help="How many patients.", show_default="500; a look-alike's own size"),
-    ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same cohort.")] = 0,
-    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
-) -> None:
-    """Write a simulated cohort and its study design."""
-    if out.suffix.lower() != ".csv":
-        _quit(f"--out must end in .csv, and {out} does not.")
-    cohort = _simulation.simulate(scenario, patients=patients, seed=seed)
-    design_path = out.with_suffix(".design.json")
-    try:
-        for path in (out, design_path):
-            if path.exists() and not force:
-                _quit(f"{path} exists. Choose another --out, or add --force to replace it.")
-        out.write_bytes(cohort.csv)
-        design_path.write_text(json.dumps(cohort.design, indent=2) + "\n", encoding="utf-8")
-    except OSError as error:
-        _quit(f"Cannot write {error.filename or out}: {error.strerror}. Choose another --out.")
-    written = len(cohort.columns["patient"])
-    typer.echo(f"Wrote {written:,} simulated patients to {out}, and their design to {design_path}.")

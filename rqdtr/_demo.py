@@ -20,7 +20,7 @@ def show_example(url: str) -> None:
             _walk_through(client, url)
     except httpx.HTTPError as error:
         typer.echo(f"The example did not finish: {error}", err=True)
-    typer.echo(f"\nOpen {url}/docs to try the API. Ctrl-C stops the service.")
+    typer.echo(f"\nOpen {url}/ for the console, or {url}/docs for the API. Ctrl-C stops the service.")
 
 
 def _walk_through(client: httpx.Client, url: str) -> None:

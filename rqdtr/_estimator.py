@@ -1,0 +1,156 @@
+"""Fitting in this process, with scikit-learn's habits."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self, cast
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+from threadpoolctl import threadpool_limits
+
+from core.document import Notice, count
+from core.errors import InputError
+from core.evaluation.evaluate import EvaluationSettings, evaluate
+from core.regimes.predict import Recommender
+from core.regimes.regime import Regime
+from rqdtr import _local
+from rqdtr._answers import Json, Recommendation
+from rqdtr._batch import Batch
+from rqdtr._files import DesignSource, FilePath, replacing
+from rqdtr._frames import Data, plain, plain_settings
+
+
+class RegimeWarning(UserWarning):
+    """Something about the data or a result that the reader should know."""
+
+
+class RQDTR(BaseEstimator):  # type: ignore[misc]
+    """Learns a regime as the service would. `design` is a mapping or a path, and the rest are a job's settings.
+
+    After `fit` or `load`, these hold plain data in the shapes of the HTTP API: `stages_`, `value_`, `constraints_`,
+    `diagnostics_` and `warnings_`. Bad input raises `ValueError`.
+    """
+
+    def __init__(
+        self,
+        design: DesignSource,
+        *,
+        tau: float = 0.25,
+        variant: str = "efficacy",
+        estimator: str = "augmented",
+        objective: str | None = None,
+        kernel: str = "linear",
+        seed: int = 0,
+        validate: bool = True,
+        constraints: Mapping[str, Any] | None = None,
+        utility: Mapping[str, Any] | None = None,
+        exclude: Sequence[str] = (),
+        tuning: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.design = design
+        self.tau = tau
+        self.variant = variant
+        self.estimator = estimator
+        self.objective = objective
+        self.kernel = kernel
+        self.seed = seed
+        self.validate = validate
+        self.constraints = constraints
+        self.utility = utility
+        self.exclude = exclude
+        self.tuning = tuning
+
+    def fit(self, X: Data, y: None = None) -> Self:
+        """`X` is a path or a frame. It holds the treatments and outcomes too, so there is no `y`."""
+        if y is not None:
+            raise InputError("The design names the outcome. Make it a column of the table, and leave `y` out.")
+        settings = self.get_params(deep=False)
+        cohort = _local.load_cohort(X, settings.pop("design"))
+        regime = _local.fit(cohort, plain_settings(settings))
+        self._keep(regime)
+        _warn(regime.warnings)
+        return self
+
+    def predict(self, X: Data, *, stage: int = 1, exclude: Sequence[str] = ()) -> NDArray[np.object_]:
+        """Each patient's recommended treatment at one stage, or None where none is left."""
+        if stage is None:
+            raise InputError("`predict` answers for one stage. Name it, or call `recommend`.")
+        answers, notices = self._recommend(X, stage, exclude, False)
+        advice = [answer["stages"][0] for answer in answers]
+        # The labels alone would hide these.
+        seen = Counter((warning["code"], warning["message"]) for given in advice for warning in given["warnings"])
+        notices += [Notice(code=code, message=f"For {count(n, 'patient')}: {text}") for (code, text), n in seen.items()]
+        _warn(notices)
+        return np.array([given["treatment"] for given in advice], dtype=object)
+
+    def recommend(
+        self, X: Data, *, stage: int | None = None, exclude: Sequence[str] = (), explain: bool = False
+    ) -> list[Recommendation]:
+        """Each patient's treatments with their scores, margins and warnings, as the service gives them."""
+        answers, notices = self._recommend(X, stage, exclude, explain)
+        _warn(notices)
+        return answers
+
+    def evaluate(self, X: Data, *, design: DesignSource | None = None, **settings: Any) -> Json:
+        """The regime's value on other patients, with the settings of `POST /v1/evaluations`."""
+        regime = self._fitted()
+        parsed = EvaluationSettings.parse(plain_settings(settings))
+        cohort = _local.load_cohort(X, regime.design.model_dump(mode="json") if design is None else design)
+        with threadpool_limits(1):
+            value = evaluate(cohort, parsed, regime)
+        _warn(value.warnings)
+        return value.model_dump(mode="json")
+
+    def report(self) -> str:
+        """The regime's report, as one HTML page."""
+        from app.reports.render import regime_report
+
+        return regime_report(self._fitted())
+
+    def save(self, path: FilePath) -> None:
+        """Write the regime in the portable format, which the service can import. A file at `path` is replaced."""
+        document = self._fitted().model_dump_json()
+        with replacing(path) as file:
+            file.write(document)
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        """A fitted estimator from `save`, `rqdtr fit` or the service's export."""
+        regime = _local.load_regime(path)
+        loaded = cls(regime.design.model_dump(mode="json"), **regime.settings.model_dump(mode="json"))
+        loaded._keep(regime)
+        return loaded
+
+    def _keep(self, regime: Regime) -> None:
+        self._regime = regime
+        document = regime.model_dump(mode="json")
+        self.stages_: list[Json] = document["stages"]
+        self.value_: Json | None = document["value"]
+        self.constraints_: list[Json] = document["constraints"]
+        self.diagnostics_: Json = document["diagnostics"]
+        self.warnings_: list[Json] = document["warnings"]
+
+    def _fitted(self) -> Regime:
+        if not hasattr(self, "_regime"):
+            raise NotFittedError("This RQDTR has no regime yet. Call `fit`, or make one with `RQDTR.load`.")
+        return self._regime
+
+    def _recommend(
+        self, X: Data, stage: int | None, exclude: Sequence[str], explain: bool
+    ) -> tuple[list[Recommendation], list[Notice]]:
+        regime, limits = self._fitted(), _local.limits()
+        exclude = EvaluationSettings.parse({"exclude": plain(exclude)}).exclude
+        if isinstance(X, list | tuple):
+            limits = limits.model_copy(update={"max_predict_patients": len(X)})
+            answers = Recommender(regime).recommend(plain(X), stage, exclude, limits, explain)
+            return cast(list[Recommendation], answers), []
+        batch = Batch(regime, _local.load_table(X), limits, stage)
+        return [answer for _, answer in batch.recommend(exclude, explain)], batch.notices
+
+
+def _warn(notices: Iterable[Notice]) -> None:
+    for notice in notices:
+        warnings.warn(f"{notice.message} [{notice.code}]", RegimeWarning, stacklevel=3)

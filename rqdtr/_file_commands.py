@@ -1,0 +1,206 @@
+"""The commands that work from files, with no service."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rqdtr import _simulation
+from rqdtr._answers import Recommendation
+from rqdtr._terminal import fail, progress_bar, say, show_json
+
+cli = typer.Typer()
+
+TableFile = Annotated[Path, typer.Argument(help="A table, in any format that can be uploaded.")]
+RegimeFile = Annotated[Path, typer.Argument(help="A regime from `rqdtr fit`, or exported by the service.")]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+Encoding = Annotated[str | None, typer.Option(help="The encoding of a text file.", show_default="detected")]
+Exclude = Annotated[list[str] | None, typer.Option(help="A treatment never to recommend. May be repeated.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+_MOST_SHOWN = 50
+
+
+def _check_output(out: Path, force: bool, *inputs: Path | None) -> None:
+    if not os.path.exists(out):
+        return
+    if any(path and os.path.exists(path) and out.samefile(path) for path in inputs):
+        fail(f"{out} is an input of this command. Choose another --out.")
+    if not force:
+        fail(f"{out} exists. Choose another --out, or add --force to replace it.")
+
+
+@cli.command()
+def simulate(
+    scenario: Annotated[
+        str,
+        typer.Argument(
+            help="The paper's A to F; the look-alikes depression and sepsis; or the stress tests curved-confounding, "
+            "wide-spread, whole-numbers, heavy-tails, no-effect and many-covariates."
+        ),
+    ],
+    out: Annotated[Path, typer.Option(dir_okay=False, help="The CSV file to write. Its design goes beside it.")],
+    patients: Annotated[
+        int | None,
+        typer.Option(min=1, max=2_000_000, help="How many patients.", show_default="500; a look-alike's own size"),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same cohort.")] = 0,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write a simulated cohort and its study design."""
+    from rqdtr._files import replacing
+
+    if out.suffix.lower() != ".csv":
+        fail(f"--out must end in .csv, and {out} does not.")
+    design_path = out.with_suffix(".design.json")
+    for path in (out, design_path):
+        _check_output(path, force)
+    cohort = _simulation.simulate(scenario, patients=patients, seed=seed)
+    with replacing(out) as table, replacing(design_path) as design:
+        table.write(cohort.csv.decode())
+        design.write(json.dumps(cohort.design, indent=2) + "\n")
+    written = len(cohort.columns["patient"])
+    if as_json:
+        show_json({"out": str(out), "design": str(design_path), "n_patients": written})
+    else:
+        say(f"Wrote {written:,} simulated patients to {out}, and their design to {design_path}.")
+
+
+@cli.command()
+def fit(
+    table: TableFile,
+    design: Annotated[Path, typer.Option(help="The JSON file that says what each column is.")],
+    out: Annotated[Path, typer.Option(dir_okay=False, help="The regime to write, as JSON that the service imports.")],
+    tau: Annotated[float | None, typer.Option(help="The quantile to raise.", show_default="0.25")] = None,
+    variant: Annotated[
+        str | None, typer.Option(help="efficacy, constrained, utility or hybrid.", show_default="efficacy")
+    ] = None,
+    estimator: Annotated[
+        str | None, typer.Option(help="augmented, ipw or q_learning.", show_default="augmented")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same regime.", show_default="0")] = None,
+    validate: Annotated[
+        bool | None, typer.Option(help="Estimate the regime's value out of sample.", show_default="validate")
+    ] = None,
+    exclude: Exclude = None,
+    settings: Annotated[
+        Path | None, typer.Option(help="A JSON file with any settings of a job. The other options override it.")
+    ] = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Learn a regime from a table."""
+    _check_output(out, force, table, design, settings)
+    from rqdtr import _local, _summaries
+    from rqdtr._files import replacing
+    from rqdtr._frames import plain_settings
+
+    chosen: Any = _local.read_json(settings) if settings else {}
+    if not isinstance(chosen, dict):
+        fail(f'{settings} must hold a JSON object, such as {{"tau": 0.25}}.')
+    chosen |= plain_settings({"tau": tau, "variant": variant, "estimator": estimator, "seed": seed})
+    chosen |= plain_settings({"validate": validate, "exclude": exclude or None})
+    # The file is opened first, so that a path that cannot be written costs no fit.
+    with replacing(out) as file, progress_bar("Fitting") as progress:
+        regime = _local.fit(_local.load_cohort(table, design, sheet, encoding), chosen, progress)
+        file.write(regime.model_dump_json())
+    _summaries.show_warnings(regime.warnings)
+    if as_json:
+        shown = {"settings", "value", "constraints", "warnings", "provenance"}
+        show_json({"out": str(out)} | regime.model_dump(mode="json", include=shown))
+    else:
+        _summaries.show_regime(regime)
+        say(f"Wrote the regime to {out}.")
+
+
+@cli.command()
+def predict(
+    regime: RegimeFile,
+    table: TableFile,
+    out: Annotated[Path | None, typer.Option(dir_okay=False, help="The CSV file to write.")] = None,
+    stage: Annotated[
+        int | None, typer.Option(min=1, help="The one stage to advise on.", show_default="each that a patient reached")
+    ] = None,
+    exclude: Exclude = None,
+    explain: Annotated[bool, typer.Option("--explain", help="Give each column's share of the margin.")] = False,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Recommend treatments for the patients of a table."""
+    if out:
+        _check_output(out, force, regime, table)
+    from core.document import count
+    from rqdtr import _local, _summaries
+    from rqdtr._batch import Batch
+    from rqdtr._files import replacing
+    from rqdtr._sheet import write_recommendations
+
+    loaded = _local.load_regime(regime)
+    batch = Batch(loaded, _local.load_table(table, sheet, encoding), _local.limits(), stage)
+    kept, warned = list[tuple[list[int], Recommendation]](), 0
+    with replacing(out) if out else nullcontext() as file, progress_bar("Recommending") as progress:
+
+        def answers() -> Iterator[tuple[list[int], Recommendation]]:
+            nonlocal warned
+            for done, (rows, answer) in enumerate(batch.recommend(exclude or (), explain)):
+                if done % 1_000 == 0:
+                    progress(done / len(batch))
+                if as_json or done < _MOST_SHOWN:
+                    kept.append((rows, answer))
+                warned += any(advice["warnings"] for advice in answer["stages"])
+                yield rows, answer
+
+        if file:
+            write_recommendations(file, loaded, answers(), explain)
+        else:
+            # Every row is read even so, since a later one may be wrong.
+            for _ in answers():
+                pass
+    _summaries.show_warnings(batch.notices)
+    if warned:
+        say(f"Warning: The advice for {count(warned, 'patient')} comes with warnings. Read them first.", err=True)
+    if as_json:
+        notices = [notice.model_dump() for notice in batch.notices]
+        show_json({"recommendations": [answer for _, answer in kept], "warnings": notices})
+    elif out:
+        say(f"Wrote recommendations for {count(len(batch), 'patient')} to {out}.")
+    else:
+        _summaries.show_recommendations(kept)
+        if len(batch) > len(kept):
+            say(f"These are the first {len(kept)} of {len(batch):,} patients. Add --out or --json for all.")
+
+
+@cli.command()
+def report(
+    regime: RegimeFile,
+    out: Annotated[Path, typer.Option(dir_okay=False, help="The HTML file to write.")],
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write a regime's report as one printable page."""
+    _check_output(out, force, regime)
+    from app.reports.render import regime_report
+    from app.reports.wording import findings
+    from rqdtr import _local, _summaries
+    from rqdtr._files import replacing
+
+    loaded = _local.load_regime(regime)
+    with replacing(out) as file:
+        file.write(regime_report(loaded))
+    _summaries.show_warnings(loaded.warnings)
+    if as_json:
+        notices = [notice.model_dump() for notice in loaded.warnings]
+        show_json({"out": str(out), "findings": findings(loaded), "warnings": notices})
+    else:
+        _summaries.show_regime(loaded)
+        say(f"Wrote the report to {out}.")
