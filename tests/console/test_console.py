@@ -214,3 +214,25 @@ def test_only_listed_files_and_examples_are_served(service):
     assert "default-src 'none'" in service.http.get("/").headers["content-security-policy"]
     for path in ("/static/routes.py", "/static/swagger-editor.js", "/v1/examples/none"):
         assert problem(service.http.get(path), 404)["detail"].startswith("There is no")
+
+
+def test_an_example_reaches_a_report_an_alias_and_a_comparison(visit, service):
+    """Runs even where the real trials are absent."""
+    page = visit(service)
+    control(page, "Example").select_option("A")
+    press(page, "Load example")
+    save_cohort(page)
+    press(page, "Fit regime")
+    follow(page, "Read the report")
+    expect(page.frame_locator("iframe").locator("body")).to_contain_text("500 patients")
+    control(page, "Alias name").fill("not allowed")
+    press(page, "Set alias")
+    expect(control(page, "Alias name")).to_have_attribute("aria-invalid", "true")
+    control(page, "Alias name").fill("example")
+    press(page, "Set alias")
+    expect(page.get_by_role("status")).to_contain_text("now names")
+    follow(page, "Regimes")
+    control(page, "Compare example").press("Space")
+    shown = page.get_by_role("row", name="Gain over observed care").get_by_role("cell").inner_text()
+    gain = answer(service.http.get("/v1/regimes/example"))["value"]["gain"]["estimate"]
+    assert float(shown.split()[0]) == float(f"{gain:.3g}")
