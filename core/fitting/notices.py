@@ -11,7 +11,6 @@ from core.errors import quote, quote_all
 from core.fitting.censoring import FollowUp
 from core.fitting.quantiles import weighted_quantile
 from core.fitting.sample import Preparation, Sample
-from core.regimes.offers import MIN_TREATED
 from core.regimes.results import LimitCheck
 
 _HEAVY_TIE = 0.05
@@ -65,8 +64,8 @@ def _offer_notices(cohort: Cohort, preparation: Preparation, stage: int) -> Iter
     offered = listed(names, offers.treatments)
     if (rare := ~offered & ~listed(names, preparation.settings.exclude)).any():
         message = (
-            f"Fewer than {MIN_TREATED} patients received {quote_all(levels[rare])} at stage {stage}. "
-            "That is too few to learn from, so it is never recommended there."
+            f"Too few patients received {quote_all(levels[rare])} at stage {stage} to learn from, "
+            "so it is never recommended there."
         )
         yield Notice(code="rare_treatment", message=message)
     if not rules:

@@ -13,7 +13,8 @@ from core.cohorts.design import Restriction
 from core.cohorts.restrictions import listed, permitted
 from core.document import Document
 
-MIN_TREATED = 5
+# A treatment needs this many patients; and if it is under this share of those who could have had it, the larger number.
+_MIN_TREATED, _MIN_SHARE, _MIN_TREATED_IF_UNUSUAL = 5, 0.02, 30
 
 
 class Group(Document):
@@ -43,14 +44,15 @@ class Offers(Document):
 
 
 def learn_offers(in_force: Mask, given: Integers, treatments: Sequence[str], exclude: Sequence[str]) -> Offers:
+    groups, eligible = [], np.zeros(len(treatments))
+    for pattern in np.unique(in_force, axis=0) if in_force.size else in_force[:1]:
+        members = (in_force == pattern).all(axis=1)
+        received = np.unique(given[members])
+        eligible[received] += members.sum()
+        rules = tuple(np.flatnonzero(pattern).tolist())
+        groups.append(Group(rules=rules, received=tuple(treatments[code] for code in received)))
     counts = np.bincount(given, minlength=len(treatments)) * ~listed(treatments, exclude)
-    usable = (counts >= min(MIN_TREATED, counts.max())) & (counts > 0)
-    patterns = np.unique(in_force, axis=0) if in_force.size else in_force[:1]
-    groups = [
-        Group(
-            rules=tuple(np.flatnonzero(pattern).tolist()),
-            received=tuple(treatments[code] for code in np.unique(given[(in_force == pattern).all(axis=1)])),
-        )
-        for pattern in patterns
-    ]
+    needed = np.where(counts < _MIN_SHARE * eligible, _MIN_TREATED_IF_UNUSUAL, _MIN_TREATED)
+    # The commonest treatment, and one that is its patients' only option, need no evidence.
+    usable = (counts > 0) & ((counts >= needed) | (counts == counts.max()) | (counts == eligible))
     return Offers(treatments=tuple(t for t, ok in zip(treatments, usable, strict=True) if ok), groups=tuple(groups))

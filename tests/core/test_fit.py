@@ -206,3 +206,11 @@ def test_progress_rises_and_can_stop_the_fit():
 def test_a_risk_aware_variant_needs_risks():
     with pytest.raises(InputError, match="needs risks"):
         fit(one_stage(), variant="utility")
+
+
+def test_a_few_lucky_patients_on_an_unusual_treatment_do_not_decide_for_everyone():
+    columns = one_stage(1200)
+    columns["drug"] = np.where(np.arange(1200) < 13, "odd", columns["drug"])
+    columns["y"][:13] += 4
+    regime = fit(columns)
+    assert "odd" not in advised(regime, columns) and "rare_treatment" in codes(regime.warnings)

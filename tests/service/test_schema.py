@@ -25,6 +25,13 @@ CHECKS = [
     checks.content_type_conformance,
     checks.response_schema_conformance,
 ]
+MAPPING = {
+    "alias": "production",
+    "title": "Trial",
+    "stage": 1,
+    "columns": {column: {"source": "age", "required": False} for column in ("marker", "site")},
+}
+HOOK_CALL = {"hook": "patient-view", "hookInstance": "1", "context": {"patientId": "7"}}
 
 
 def real_ids(site, user):
@@ -33,9 +40,10 @@ def real_ids(site, user):
     batch = answer(user.http.post("/v1/jobs/batch", json=sweep), 202)
     job = user.ended(batch["jobs"][0])
     answer(point(user, "production", {"id": job["regime_id"]}))
+    answer(user.http.put("/v1/cds-services/trial", json=MAPPING))
     spare_key = site.user(workspace=user.workspace).key_id
     ids = {"cohort_id": cohort["id"], "job_id": job["id"], "batch_id": batch["id"], "regime_id": job["regime_id"]}
-    return ids | {"name": "production", "key_id": spare_key}
+    return ids | {"name": "production", "key_id": spare_key, "service_id": "trial"}
 
 
 def check(case, user):
@@ -74,20 +82,26 @@ def test_no_answer_is_outside_the_schema(site):
     ids = real_ids(site, user)
     schema = schemathesis.openapi.from_dict(answer(user.http.get("/openapi.json")))
     operations = [result.ok() for result in schema.get_all_operations()]
-    seen, bodies = {}, valid_bodies(site, ids)
+    seen, bodies = {}, valid_bodies(site, user, ids)
     # Deletions come last, and an alias's before its regime's.
     for operation in sorted(operations, key=lambda operation: (operation.method.lower() == "delete", operation.path)):
         for mode in GenerationMode:
             exercise(operation, mode, user, ids, seen.setdefault(operation.label, set()))
         if valid := bodies.get(operation.label):
             seen[operation.label].add(check(operation.Case(path_parameters=ids, **valid), user))
+    example = schema["/v1/examples/{name}"]["GET"]
+    seen[example.label].add(check(example.Case(path_parameters={"name": "A"}), user))
     assert [label for label, statuses in seen.items() if not statuses & {200, 201, 202, 204, 409}] == []
 
 
-def valid_bodies(site, ids):
+def valid_bodies(site, user, ids):
     """Bodies that chance will not find, so that the answers to them are checked too."""
     cohort, trial = {"cohort_id": ids["cohort_id"]}, Trial(60)
+    (card,) = answer(user.http.post("/cds-services/trial", json=HOOK_CALL))["cards"]
     bodies = {
+        "PUT /v1/cds-services/{service_id}": MAPPING,
+        "POST /cds-services/{service_id}": HOOK_CALL,
+        "POST /cds-services/{service_id}/feedback": {"feedback": [{"card": card["uuid"], "outcome": "accepted"}]},
         "POST /v1/regimes/{regime_id}/predict": {"patients": [PATIENT]},
         "POST /v1/regimes/import": site.exported,
         "POST /v1/jobs/batch": {**cohort, **QUICK, "sweep": {"tau": [0.5]}},
