@@ -214,3 +214,12 @@ def test_a_few_lucky_patients_on_an_unusual_treatment_do_not_decide_for_everyone
     columns["y"][:13] += 4
     regime = fit(columns)
     assert "odd" not in advised(regime, columns) and "rare_treatment" in codes(regime.warnings)
+
+
+def test_a_linear_rule_spares_one_tail_when_the_benefit_lies_in_the_middle():
+    def effect(x):
+        return 2 * np.tanh(1.2 - 2 * x**2)
+
+    x = np.random.default_rng(1).normal(size=4000)
+    advice = advised(fit(one_stage(3000, effect=effect), objective="mean"), {"x": x, "z": 0 * x})
+    assert ((advice == "new") * effect(x)).mean() > max(effect(x).mean(), 0) + 0.2

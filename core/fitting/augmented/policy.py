@@ -16,6 +16,8 @@ from core.regimes.simplex import barrier, best_open, simplex, softmax
 
 # Per patient: the ridge on a rule, and what each unit of variance in the corrections adds to it.
 _SHARPNESS_PENALTY, _NOISE_PENALTY = 0.02, 0.1
+# A rule that captures less than this share of the modelled advantage may be stuck, and gets another start.
+_POOR_CAPTURE = 0.4
 _BLOCKS_TO_CHOOSE = 10
 _FALSE_ALARM = 0.02
 # A column that the starts do not use is penalised about 1 / this as much as the one they use most.
@@ -51,6 +53,8 @@ def fit_policy(
     part = thinned(len(weight))
     plain = _Problem(columns[part], modelled[:, part], stage.options[:, part], weight[part], n_linear, max_iterations)
     best = plain.solve(0.0, [plain.classify()] if previous is None else [previous.plain])
+    if -best.loss < _POOR_CAPTURE and (split := plain.best_split()) is not None:
+        best = min(best, plain.solve(0.0, [split]), key=lambda run: run.loss)
     model_weights = best.point.reshape(plain.shape)
     kappas = _kappas(stage, columns, model_weights, residuals * weight)
     if any(kappas):
@@ -85,6 +89,27 @@ class _Problem:
         targets = np.eye(len(self.options))[:, best] * (self.share * self.advantage.max(axis=0) / self.unit + 1e-12)
         penalty = np.r_[1e-5, np.full(self.shape[1] - 1, max(0.25 / self.n, 1e-4))]
         return fit_multinomial(self.columns, targets, self.options, penalty, tolerance=1e-3)
+
+    def best_split(self) -> Floats | None:
+        """The best rule that cuts one feature. Where a benefit lies in the middle of a range, no slope leads to it."""
+        gains, found = self.advantage * self.share, []
+        for column in range(1, self.n_linear):
+            order = np.argsort(self.columns[:, column], kind="stable")
+            values, below = self.columns[order, column], np.cumsum(gains[:, order], axis=1)
+            above = below[:, -1:] - below
+            worth = np.where(np.diff(values) > 0, (below.max(axis=0) + above.max(axis=0))[:-1], -np.inf)
+            if np.isfinite(worth).any():
+                at = int(worth.argmax())
+                found.append(
+                    (worth[at], column, values[at : at + 2].mean(), below[:, at].argmax(), above[:, at].argmax())
+                )
+        if not found:
+            return None
+        _, column, cut, low, high = max(found)
+        weights = np.zeros(self.shape)
+        weights[:, column] = 3 * (self.vertices[high] - self.vertices[low])
+        weights[:, 0] = 3 * (self.vertices[high] + self.vertices[low]) - cut * weights[:, column]
+        return weights
 
     def regress(self) -> Floats:
         weighted = self.columns.T * self.share
