@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
-from typing import Any, NoReturn, TypeVar
+from typing import Any, TypeVar
 
 from app.cds.mapping import Age, Code, Diagnosis, Finding, Gender, Measurement, Medication, Source
 
@@ -43,10 +43,7 @@ class Record:
             case Age():
                 return Reading(self._age())
             case Gender():
-                gender = self._patient().get("gender")
-                return Reading(
-                    next((v for key, v in source.values.items() if key == gender), None) or _no("a mapped gender")
-                )
+                return Reading(self._gender(source))
             case Measurement() | Finding():
                 return self._observation(source)
             case Diagnosis():
@@ -62,12 +59,18 @@ class Record:
             raise UnusableError("the prefetched Patient is not the one in the context")
         return patient
 
+    def _gender(self, source: Gender) -> str:
+        for gender, value in source.values.items():
+            if gender == self._patient().get("gender"):
+                return value
+        raise _lacking("a mapped gender")
+
     def _age(self) -> int:
         with suppress(TypeError, ValueError):
             born, today = date.fromisoformat(self._patient().get("birthDate", "")), self.now.date()
             if born <= today:
                 return today.year - born.year - ((today.month, today.day) < (born.month, born.day))
-        _no("a full date of birth")
+        raise _lacking("a full date of birth")
 
     def _search(self, key: str, kind: str) -> tuple[list[dict[str, Any]], bool]:
         """The resources, and whether they are all that there are. Null is the record's way to say none."""
@@ -108,7 +111,7 @@ class Record:
         if not valid:
             if skipped:
                 raise UnusableError(f"the newest observation {max(skipped)[1]}")
-            _no("a final, dated observation")
+            raise _lacking("a final, dated observation")
         newest = max(moment for moment, _ in valid)
         values = {value for moment, value in valid if moment == newest}
         if len(values) > 1:
@@ -152,8 +155,8 @@ class Record:
         return values.pop()
 
 
-def _no(what: str) -> NoReturn:
-    raise UnusableError(f"the record lacks {what}")
+def _lacking(what: str) -> UnusableError:
+    return UnusableError(f"the record lacks {what}")
 
 
 def _at(value: Any, *path: str) -> Any:
