@@ -8,6 +8,10 @@ from pathlib import Path
 
 import pytest
 
+from app.reports.render import regime_report
+from core.errors import InputError
+from core.jsontext import load_json
+from core.regimes.portable import read_regime
 from tests.service.client import answer, problem
 from tests.service.trial import Trial
 
@@ -17,9 +21,9 @@ TEXTS = ["", " ", "\0", "\ud800", "x" * 400, "new", "marker", "category", "flag"
 ANYTHING = [None, True, [], {}, [[]], [0], {"99": [99]}, *NUMBERS, *TEXTS]
 
 
-def mutate(document, chance):
+def mutate(document, chance, parts=None):
     """Change one place, most often among the parts that a prediction reads."""
-    parent, key = document, chance.choice(["stages"] * 12 + ["variables"] * 4 + ["design"] * 3 + [*document])
+    parent, key = document, chance.choice(parts or ["stages"] * 12 + ["variables"] * 4 + ["design"] * 3 + [*document])
     while isinstance(child := parent[key], dict | list) and child and chance.random() < 0.9:
         parent, key = child, chance.choice(list(child) if isinstance(child, dict) else range(len(child)))
     draw = chance.random()
@@ -64,3 +68,18 @@ def test_a_damaged_export_is_refused_or_usable(local, kernel):
 def test_an_unknown_format_is_refused(local, version):
     document = json.loads((SAMPLES / "linear.json").read_text()) | {"format_version": version}
     assert "upgrade rqdtr" in problem(local.http.post("/v1/regimes/import", json=document), 422)["detail"]
+
+
+def damaged_report(seed):
+    """The report of an export whose reported figures were changed, or None if that is refused."""
+    document, chance = json.loads((SAMPLES / "linear.json").read_text()), random.Random(seed)
+    mutate(document, chance, ["value"] * 3 + ["portrait", "diagnostics", "constraints", "provenance"])
+    try:
+        return regime_report(read_regime(load_json(json.dumps(document).encode(), "the export")))
+    except InputError:
+        return None
+
+
+def test_damaged_figures_are_refused_or_reported():
+    reports = [report for report in map(damaged_report, range(25)) if report]
+    assert len(reports) > 5 and all("Methods and provenance" in report for report in reports)
