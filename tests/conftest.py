@@ -5,6 +5,7 @@ import pytest
 from worker.threads import limit_blas_threads
 
 limit_blas_threads()
+pytest.register_assert_rewrite("tests.service.client", "tests.service.processes")
 
 
 @pytest.fixture(scope="session")

@@ -76,6 +76,10 @@ class Cards(BaseModel):
     cards: list[Card]
 
 
+class Receipt(BaseModel):
+    """The standard gives the answer to feedback no content."""
+
+
 def _health_record(request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(BEARER)]) -> Caller:
     """A signed token, or else one of the service's own keys."""
     context = context_of(request)
@@ -121,10 +125,10 @@ async def call_service(request: Request, caller: HealthRecord, service_id: str) 
     responses=problems(404, 413, 422),
     openapi_extra=json_body(Feedback, {"An accepted card": _FEEDBACK}),
 )
-async def give_feedback(request: Request, caller: HealthRecord, service_id: str) -> dict[str, str]:
+async def give_feedback(request: Request, caller: HealthRecord, service_id: str) -> Receipt:
     """Record whether cards were followed. Reasons and comments may hold patient details, and are not kept."""
     await run_in_threadpool(_record_feedback, caller, service_id, await read_json(request, caller.context.settings))
-    return {}
+    return Receipt()
 
 
 def _cards(caller: Caller, name: str, body: bytes) -> Cards:

@@ -2,12 +2,10 @@ from contextlib import nullcontext
 
 import pytest
 
-pytest.register_assert_rewrite("tests.service.client", "tests.service.processes")
-
-from migrations.upgrade import upgrade  # noqa: E402
-from tests.service.client import QUICK, open_database, serving, serving_with_celery  # noqa: E402
-from tests.service.processes import postgres_database  # noqa: E402
-from tests.service.trial import Trial  # noqa: E402
+from migrations.upgrade import upgrade
+from tests.service.client import QUICK, open_database, serving, serving_with_celery
+from tests.service.processes import postgres_database
+from tests.service.trial import Trial
 
 
 @pytest.fixture(scope="session")

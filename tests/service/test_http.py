@@ -72,11 +72,15 @@ def test_every_schema_that_openapi_refers_to_is_defined(openapi):
 
 
 def test_every_answer_in_openapi_is_typed(openapi):
-    answers = [item for path in openapi["paths"].values() for op in path.values() for item in op["responses"].items()]
+    operations = [(path, operation) for path, item in openapi["paths"].items() for operation in item.values()]
+    answers = [(path, *item) for path, operation in operations for item in operation["responses"].items()]
     assert len(answers) > 30
-    for status, described in answers:
+    for path, status, described in answers:
         if status != "204":
             ((media_type, content),) = described["content"].items()
+            if status < "400" and (path.endswith("/report") or path == "/metrics"):
+                assert media_type == ("text/plain" if path == "/metrics" else "text/html")
+                continue
             assert media_type == ("application/json" if status < "400" else "application/problem+json")
             assert "$ref" in content["schema"]
 
