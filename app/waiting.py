@@ -32,5 +32,5 @@ async def read_when_settled(
         waited = time.monotonic() - began
         if not any(map(jobs.is_active, found)) or waited >= wait or context.closing or await request.is_disconnected():
             return found
-        # Looking less often as time passes keeps the answer within about 5% of the job's own time.
-        await asyncio.sleep(min(max(waited / 20, 0.005), 0.25, wait - waited))
+        # Each look takes time from the workers. This keeps the answer within about a tenth of the job's own time.
+        await asyncio.sleep(min(max(waited / 10, 0.025), 0.25, wait - waited))
