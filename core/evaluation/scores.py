@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from core.arrays import Floats
+from core.fitting.risk_limits import Burden
 from core.fitting.sample import Target, effective_size
 
 _GRID_POINTS = 25
@@ -68,6 +69,10 @@ class Scores:
 
     def mean(self) -> tuple[float, Floats]:
         return self.ratio(self.follows * self.total + self.mean_term)
+
+    def burden(self) -> Burden:
+        estimate, influence = self.mean()
+        return Burden(estimate, float(np.linalg.norm(influence)), self.effective_patients)
 
     def survival(self, grid: Grid, at: int) -> tuple[float, Floats]:
         own = self.follows * (self.total > grid.points[at])

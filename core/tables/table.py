@@ -1,7 +1,7 @@
 """A table of text. Nothing is given a type until a study design says what it is."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
@@ -110,7 +110,3 @@ def as_text(values: pl.Series) -> pl.Series:
     if values.dtype.is_float():
         return values.fill_nan(None).cast(pl.String).str.strip_suffix(".0").fill_null("")
     return values.cast(pl.String).str.strip_chars().fill_null("")
-
-
-def take(cells: pl.Series, rows: Sequence[int] | Integers) -> pl.Series:
-    return cells.gather(np.asarray(rows))

@@ -2,11 +2,9 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from core.evaluation.scores import Scores
 from core.evaluation.scoring import robust_scores
-from core.fitting.augmented.backward import Induction, Pass
+from core.fitting.augmented.backward import Induction
 from core.fitting.folds import assign_folds
 from core.fitting.risk_limits import Burden
 from core.fitting.rules import Progress, decide
@@ -27,12 +25,8 @@ def held_out_burdens(
         if not bench.sample.goal(whole.settings).weight.any() or not all(len(s.rows) for s in bench.sample.stages):
             return {}
         induction = Induction(bench, whole.settings, names)
-        regime: Pass = induction.run(prices, None, threshold=threshold)
+        regime = induction.run(prices, None, threshold=threshold)
         views, decisions = bench.views_of(held), decide(regime.rules, held)
         for name, chain in induction.risk_chains.items():
             parts[name].append(robust_scores(chain, regime.decisions, held, views, held.risks[name], decisions))
-    burdens = {}
-    for name, scores in ((name, Scores.pooled(folded)) for name, folded in parts.items()):
-        estimate, influence = scores.mean()
-        burdens[name] = Burden(estimate, float(np.linalg.norm(influence)), scores.effective_patients)
-    return burdens
+    return {name: Scores.pooled(folded).burden() for name, folded in parts.items()}

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Floats
+from core.evaluation.scores import Scores
 from core.fitting.folds import assign_folds
 from core.fitting.ipw.objective import Objective, Smoothing
 from core.fitting.ipw.solver import refine, solve
@@ -159,9 +160,5 @@ def _choose(problem: _Problem, followers: dict[_Candidate, Floats]) -> _Candidat
 
 
 def _held_out_burden(risk: Target, followers: Floats) -> Burden | None:
-    weights = followers * risk.weight
-    if not weights.any():
-        return None
-    shares = weights / weights.sum()
-    estimate = float(shares @ risk.total)
-    return Burden(estimate, float(np.linalg.norm(shares * (risk.total - estimate))), 1 / float(shares @ shares))
+    scores = Scores.weighted(risk, followers)
+    return scores.burden() if scores.follows.any() else None
